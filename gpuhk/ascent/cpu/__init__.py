@@ -1,0 +1,1 @@
+"""The `cpu` back end: Numba kernels on plain threads."""

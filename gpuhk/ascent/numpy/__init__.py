@@ -1,0 +1,1 @@
+"""The `numpy` back end: the readable reference, vectorised across the batch."""

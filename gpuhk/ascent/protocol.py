@@ -1,0 +1,37 @@
+"""What a back end is."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gpuhk.ascent.schedule import Schedule
+from gpuhk.instances.stack import Stack
+
+# Slots of a monitor, the array through which a running kernel is watched and stopped.
+ORDER, STEP, PROVED = range(3)
+# Orders: go on, prove what you have and return it, or return anything at once.
+CONTINUE, WRAP_UP, ABANDON = range(3)
+# From this many cities on, an instance runs alone, on all threads.
+LARGE = 16_000
+
+
+def new_monitor() -> np.ndarray:
+    return np.array([CONTINUE, 0, -np.inf])
+
+
+class Bounds(NamedTuple):
+    values: np.ndarray  # (B,), each from a complete-graph 1-tree in float64
+    penalties: np.ndarray  # (B, N), which give those values
+
+
+class Backend(Protocol):
+    name: str
+    description: str
+    most_cities: int
+    workers: int  # how many stacks it can work on at once
+
+    def capacity(self, shape: tuple[int, ...]) -> int:
+        """How many instances of this shape make a good stack."""
+
+    def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
+        """Bound instances of four or more cities. Called from several threads."""

@@ -1,0 +1,117 @@
+"""Numba's decorators as this project uses them, and where their machine code is cached.
+
+Kernels release the GIL, so that plain threads run them in parallel. None uses fastmath: rounded
+metrics and the proof rely on IEEE arithmetic.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+from numba.extending import overload, register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_LAYERS = ("instances", "geometry", "ascent", "lp", "tours")
+_CONSTANTS = ("checks", "metrics", "proof", "protocol", "schedule")  # modules that kernels read
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compiled and cached; may be called from Python."""
+    return _cached(function)
+
+
+def bare(function: F) -> F:
+    """A kernel that allocates nothing, and so is spared the counting of references."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: F, **options: bool) -> F:
+    # Numba's setting is global, and is read only here: lend it, then give it back.
+    folder = _cache_folder(function.__module__.split(".")[1])
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return numba.njit(nogil=True, cache=folder is not None, **_OPTIONS, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def inlined(function: F) -> F:
+    """A piece of a kernel's inner loop. It allocates nothing."""
+    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def either(function: F) -> F:
+    """Runs as Python when Python calls it, and compiled when a kernel does."""
+    # Numba splices in a function with these attributes, as it does its own `inline="always"`
+    # ones. Otherwise it would optimise all the kernels below once more for each level of calls.
+    vars(function).update(py_func=function, targetoptions={"inline": "always"})
+    return register_jitable(**_OPTIONS)(function)
+
+
+def in_kernels(threaded: Callable[..., Any]) -> Callable[[F], F]:
+    """Give kernels, which cannot start threads, a serial stand-in for a threaded function."""
+
+    def register(serial: F) -> F:
+        overload(threaded, jit_options=_OPTIONS, strict=False)(lambda *_: serial)
+        return serial
+
+    return register
+
+
+def announce_compilation(announce: Callable[[], None]) -> None:
+    """Call `announce` once, when Numba first has to compile instead of loading its cache."""
+    once = cache(announce)
+
+    class Listener(event.Listener):
+        def on_start(self, started: event.Event) -> None:
+            if started.data["dispatcher"].py_func.__module__.startswith("gpuhk"):
+                once()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
+@cache
+def cache_root() -> Path | None:
+    """The first writable folder of this user's own; never the install folder."""
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    chosen = os.environ.get("GPUHK_CACHE_DIR") or numba.config.CACHE_DIR
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for name in (chosen, f"{home}/gpuhk", f"{tempfile.gettempdir()}/gpuhk-{user}"):
+        with suppress(OSError):
+            if name and not name.startswith("~"):
+                folder = Path(name)
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                # The cache holds code, so a folder that somebody else put there is not safe.
+                if name == chosen or folder.stat().st_uid == user:
+                    tempfile.TemporaryFile(dir=folder).close()
+                    return folder
+    return None
+
+
+@cache
+def _cache_folder(layer: str) -> Path | None:
+    """A folder named for the source of the layer's kernels and of all that they can call.
+
+    Numba watches only a kernel's own file, and would keep stale code after an upgrade.
+    """
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for lower in _LAYERS[: _LAYERS.index(layer) + 1]:
+        for path in sorted((_PACKAGE / lower).rglob("*.py")):
+            source = path.read_bytes()
+            if b"gpuhk.compiled" in source or path.stem in _CONSTANTS:
+                digest.update(source)
+    root = cache_root()
+    return root and root / f"{layer}-{digest.hexdigest()[:16]}"

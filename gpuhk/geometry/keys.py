@@ -1,0 +1,48 @@
+"""Floats that carry a number in their lowest bits, so that a plain minimum finds both.
+
+Such a key keeps the sign and the leading digits of its value, at any magnitude.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.cpython.unsafe.numbers import leading_zeros
+from numba.extending import intrinsic
+
+from gpuhk.compiled import inlined
+
+
+def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def bits_of(_: Any, value: Any) -> Any:
+    return types.uint64(types.float64), _bitcast
+
+
+@intrinsic
+def _float_of(_: Any, bits: Any) -> Any:
+    return types.float64(types.uint64), _bitcast
+
+
+@inlined
+def mask_for(count: int) -> np.uint64:
+    """The bits needed for numbers up to the count."""
+    return np.uint64((1 << (64 - leading_zeros(count))) - 1)
+
+
+@inlined
+def pack(value: float, number: Any, mask: np.uint64) -> float:
+    return _float_of(bits_of(value) & ~mask | np.uint64(number))
+
+
+@inlined
+def number_in(key: float, mask: np.uint64) -> np.uint64:
+    return bits_of(key) & mask
+
+
+@inlined
+def value_in(key: float, mask: np.uint64) -> float:
+    return _float_of(bits_of(key) & ~mask)

@@ -1,0 +1,28 @@
+"""From instances to what kernels take, and the bound that given penalties prove."""
+
+import numpy as np
+
+from gpuhk.geometry.kdtree import Cities, arrange
+from gpuhk.geometry.one_tree import hub_costs, minimum_tree, tree_value
+from gpuhk.geometry.space import Rule
+from gpuhk.instances.instance import Instance
+from gpuhk.instances.metrics import L2, Metric
+
+
+def kernel_input(data: np.ndarray, metric: Metric, torus: bool) -> tuple[Rule, np.ndarray]:
+    """Arrays of one Numba type only: a read-only one would be compiled for separately."""
+    embedded = np.require(metric.embed(data), float, ["C", "A", "W", "E"])
+    plain = metric.norm == L2 and embedded.shape[-1] == 2 and not torus and metric.divisor == 1
+    return Rule(metric.norm, metric.rounding, metric.divisor, metric.radius, torus, plain), embedded
+
+
+def cities_of(instance: Instance) -> Cities:
+    return arrange(*kernel_input(instance.data, instance.metric, instance.torus))
+
+
+def proved_value(instance: Instance, penalties: np.ndarray, threads: int = 1) -> float:
+    """The value of the minimum 1-tree under the penalties. Needs four or more cities."""
+    cities = cities_of(instance)
+    pi = penalties[cities.original]
+    weights = minimum_tree(cities, pi, threads).weights
+    return tree_value(weights, hub_costs(cities), pi, instance.integral)

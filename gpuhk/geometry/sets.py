@@ -1,0 +1,33 @@
+"""Disjoint sets of cities: parent links to find a set, and rings to list it."""
+
+import numpy as np
+
+from gpuhk.compiled import inlined, kernel
+
+
+@kernel
+def singletons(n: int) -> np.ndarray:
+    """0, 1, ..., n - 1: every city its own root, or its own ring."""
+    cities = np.empty(n, np.uint32)
+    for city in range(n):
+        cities[city] = city
+    return cities
+
+
+@inlined
+def find_root(parent: np.ndarray, item: int) -> int:
+    while parent[item] != item:
+        parent[item] = parent[parent[item]]
+        item = parent[item]
+    return item
+
+
+@inlined
+def list_ring(following: np.ndarray, first: int, items: np.ndarray, count: int) -> int:
+    """Write the ring's cities into `items` from `count` on, and return the new count."""
+    city = first
+    while True:
+        items[count], city = city, following[city]
+        count += 1
+        if city == first:
+            return count

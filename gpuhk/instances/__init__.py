@@ -1,0 +1,1 @@
+"""Instances, their metrics, and the random families."""

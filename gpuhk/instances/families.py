@@ -1,0 +1,111 @@
+"""The random classes of Johnson, McGeoch and Rothberg.
+
+A class, a size and a seed name one stream of uniform numbers, and every instance uses the same
+count of them. So instance i is reached by a jump, whatever was drawn before it.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuhk.errors import GpuhkError, require_choice
+from gpuhk.instances.metrics import MATRIX, METRICS
+from gpuhk.instances.stack import Capacity, Stack
+from gpuhk.machine import require_memory
+
+FAMILIES = ("uniform", "clustered", "matrix")
+CLUSTER_SIZE = 50
+
+
+@dataclass(frozen=True)
+class RandomClass:
+    family: str = "uniform"
+    dim: int = 2
+    metric: str = "euclidean"
+    torus: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("family", self.family, FAMILIES)
+        require_choice("metric", self.metric, ("euclidean", "manhattan", "chebyshev"))
+        if type(self.dim) is not int or self.dim < 1 or type(self.torus) is not bool:
+            raise GpuhkError("dim must be a whole number from 1 up, and torus true or false")
+        if self.family == "matrix" and (self.dim, self.metric, self.torus) != (2, "euclidean", 0):
+            raise GpuhkError("random matrices have no dimension, metric or torus")
+
+    @classmethod
+    def named(cls, label: object) -> "RandomClass":
+        if label == "matrix":
+            return cls("matrix")
+        parts = re.fullmatch(r"(uniform|clustered)-(\d{1,4})d-([a-z]+)(-torus)?", str(label))
+        if not parts:
+            raise GpuhkError(
+                f"unknown class {label!r}: write matrix, or like uniform-2d-euclidean or "
+                "clustered-3d-manhattan-torus"
+            )
+        return cls(parts[1], int(parts[2]), parts[3], bool(parts[4]))
+
+    @property
+    def label(self) -> str:
+        if self.family == "matrix":
+            return self.family
+        return f"{self.family}-{self.dim}d-{self.metric}{'-torus' * self.torus}"
+
+    @property
+    def exponent(self) -> float:
+        """The expected bound grows as N to this power."""
+        return 0.0 if self.family == "matrix" else (self.dim - 1) / self.dim
+
+    def shape(self, n: int) -> tuple[int, int]:
+        return (n, n if self.family == "matrix" else self.dim)
+
+    def draw(self, n: int, seed: int, start: int, count: int) -> Stack:
+        """Instances start, start + 1, ... of the seed."""
+        if n < 1 or seed < 0:
+            raise GpuhkError("the size must be at least 1, and the seed at least 0")
+        numbers = count * n * self.shape(n)[1]
+        require_memory(numbers * (32 if self.family == "clustered" else 8), f"N = {n:,}")
+        names = [f"{self.family}-{n}-{seed}-{index}" for index in range(start, start + count)]
+        if self.family == "matrix":
+            return Stack(
+                _matrices(self._stream(n, seed, start * n * n), count, n), MATRIX, False, names
+            )
+        if self.family == "uniform":
+            points = self._stream(n, seed, start * n * self.dim).random((count, n, self.dim))
+        else:
+            rows = max(n // CLUSTER_SIZE, 1) + 2 * n
+            stream = self._stream(n, seed, start * rows * self.dim)
+            points = _clusters(stream.random((count, rows, self.dim)), n)
+        return Stack(
+            points % 1.0 if self.torus else points, METRICS[self.metric], self.torus, names
+        )
+
+    def stacks(self, n: int, seed: int, count: int, capacity: Capacity) -> Iterator[Stack]:
+        size = capacity(self.shape(n))
+        for start in range(0, count, size):
+            yield self.draw(n, seed, start, min(size, count - start))
+
+    def _stream(self, n: int, seed: int, skipped: int) -> np.random.Generator:
+        # Classes get streams of their own, so that their means are independent estimates.
+        bits = np.random.PCG64([seed, n, *self.label.encode()])
+        return np.random.Generator(bits.advance(skipped))
+
+
+def _clusters(uniform: np.ndarray, n: int) -> np.ndarray:
+    """Box-Muller, because NumPy's normal sampler uses a varying count of numbers."""
+    centres, radial, angular = uniform[:, : -2 * n], uniform[:, -2 * n : -n], uniform[:, -n:]
+    normal = np.sqrt(-2.0 * np.log1p(-radial)) * np.cos(2.0 * np.pi * angular)
+    return np.ascontiguousarray(centres[:, np.arange(n) % centres.shape[1]] + normal / np.sqrt(n))
+
+
+def _matrices(stream: np.random.Generator, count: int, n: int) -> np.ndarray:
+    """Costs uniform on (0, 1], mirrored in place a band at a time."""
+    matrices = stream.random((count, n, n))
+    np.subtract(1.0, matrices, out=matrices)
+    for first in range(0, n, 128):
+        band = slice(first, first + 128)
+        upper = np.triu(matrices[:, band, band], 1)
+        matrices[:, band, band] = upper + upper.transpose(0, 2, 1)
+        matrices[:, band.stop :, band] = matrices[:, band, band.stop :].transpose(0, 2, 1)
+    return matrices

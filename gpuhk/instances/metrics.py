@@ -1,0 +1,92 @@
+"""How a cost follows from two cities' coordinates.
+
+Every metric is a norm of the coordinate differences, followed by a function that never falls.
+So the cost to a bounding box is a lower bound on the cost to all that is in it, which is what
+the geometric searches need. Cities on the globe are placed on the unit sphere, where the arc
+grows with the chord.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+L2, L1, LINF, EXPLICIT = range(4)
+UNROUNDED, NEAREST, UP, NEXT_WHOLE = range(4)
+
+_TSPLIB_PI = 3.141592
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    norm: int
+    rounding: int = UNROUNDED
+    divisor: float = 1.0  # of the squared distance
+    radius: float = 0.0  # of the globe; 0 in flat space
+    minutes: bool = False  # coordinates are DDD.MM, not decimal degrees
+
+    def unrounded(self) -> "Metric":
+        if self.rounding == UNROUNDED:
+            return self
+        return replace(self, name=f"{self.name} unrounded", rounding=UNROUNDED)
+
+    def embed(self, points: np.ndarray) -> np.ndarray:
+        """The coordinates that the norm applies to."""
+        if not self.radius:
+            return points
+        if self.minutes:
+            degrees = np.trunc(points)
+            angles = _TSPLIB_PI * (degrees + 5.0 * (points - degrees) / 3.0) / 180.0
+        else:
+            angles = np.radians(points)
+        latitude, longitude = angles[..., 0], angles[..., 1]
+        ring = np.cos(latitude)
+        return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], -1)
+
+    def between(self, a: np.ndarray, b: np.ndarray, torus: bool) -> np.ndarray:
+        """Costs between embedded points, which broadcast against each other."""
+        total = np.zeros(np.broadcast_shapes(a.shape, b.shape)[:-1])
+        for axis in range(a.shape[-1]):
+            delta = np.abs(a[..., axis] - b[..., axis])
+            if torus:
+                delta = np.minimum(delta, 1.0 - delta)
+            if self.norm == LINF:
+                total = np.maximum(total, delta)
+            else:
+                total += delta * delta if self.norm == L2 else delta
+        if self.norm == L2:
+            total = np.sqrt(total / self.divisor)
+        if self.radius:
+            total = 2.0 * self.radius * np.arcsin(np.minimum(0.5 * total, 1.0))
+        if self.rounding == UP:
+            return np.ceil(total)
+        if self.rounding == UNROUNDED:
+            return total
+        return np.floor(total + (0.5 if self.rounding == NEAREST else 1.0))
+
+
+MATRIX = Metric("explicit", EXPLICIT)
+POINT_METRICS = {
+    metric.name: metric
+    for metric in (
+        Metric("euclidean", L2),
+        Metric("manhattan", L1),
+        Metric("chebyshev", LINF),
+        Metric("haversine", L2, radius=6371.0088),
+    )
+}
+TSPLIB_METRICS = {
+    metric.name: metric
+    for metric in (
+        Metric("EUC_2D", L2, NEAREST),
+        Metric("EUC_3D", L2, NEAREST),
+        Metric("MAN_2D", L1, NEAREST),
+        Metric("MAN_3D", L1, NEAREST),
+        Metric("MAX_2D", LINF, NEAREST),
+        Metric("MAX_3D", LINF, NEAREST),
+        Metric("CEIL_2D", L2, UP),
+        Metric("ATT", L2, UP, divisor=10.0),
+        Metric("GEO", L2, NEXT_WHOLE, radius=6378.388, minutes=True),
+    )
+}
+METRICS = {**POINT_METRICS, MATRIX.name: MATRIX, **TSPLIB_METRICS}
