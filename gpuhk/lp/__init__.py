@@ -1,0 +1,1 @@
+"""The exact bound: the subtour LP by cutting planes and pricing."""

@@ -1,0 +1,93 @@
+"""The cutting-plane loop.
+
+Solve the LP on a core of edges; add violated cuts; when there is none, turn the duals into
+penalties and find the minimum 1-tree of the complete graph. That 1-tree is the proof: its value
+is a bound whatever the solver did. If it meets the LP's primal value, it is the Held-Karp bound.
+If not, it uses edges that the core lacks, and they are added.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuhk.geometry.edges import distinct
+from gpuhk.geometry.one_tree import minimum_tree, snap_to_grid
+from gpuhk.geometry.view import Survey, View, tour_edges
+from gpuhk.lp.core import Core
+from gpuhk.lp.engines import Engine, Solution
+from gpuhk.lp.seeds import balanced_potentials, predicted_cuts
+from gpuhk.lp.separation import violated_cuts
+from gpuhk.threads import Deadline
+
+# Alphas and moats, in typical edge costs.
+_CORE_REACH = 0.15
+_PRICING_REACH = 0.02
+_NARROWEST_MOAT = 0.004
+_EDGES_A_CITY = 6
+
+
+class LpProgress(NamedTuple):
+    round: int
+    cuts: int
+    columns: int
+    primal: float  # of the relaxation so far: neither an upper nor a lower bound
+    proved: float
+
+
+class CuttingPlanes:
+    """`best` is a valid bound at all times."""
+
+    def __init__(self, view: View, engine: Engine, pi: np.ndarray) -> None:
+        self.view, self.engine = view, engine
+        tree = minimum_tree(view.cities, pi, view.threads)
+        self.unit = view.unit(tree.tree)
+        self.best = start = view.survey(pi, _CORE_REACH * self.unit, _EDGES_A_CITY, tree.tree)
+        weights, level = view.weights(start.edges, pi), tree.weights[len(tree.weights) // 2]
+        self.core = Core(
+            view, engine, balanced_potentials(start.edges, weights, pi, level), self.unit
+        )
+        # With a tour's edges, the core is feasible under any cuts.
+        self.core.add_edges(distinct(view.n, start.edges, tour_edges(view.tour_along(start))))
+        self.core.add_cuts(
+            predicted_cuts(view.n, start.edges, weights, _NARROWEST_MOAT * self.unit)
+        )
+        self.x, self.rounds, self.optimal = np.empty(0), 0, False
+
+    def run(self, deadline: Deadline, progress: Callable[[LpProgress], None] | None) -> None:
+        core, solution = self.core, None
+        while (latest := self.engine.solve(deadline)) is not None:
+            solution, self.x = latest, latest.x
+            self.rounds += 1
+            violated = violated_cuts(self.view.n, core.edges, self.x)
+            primal, size = core.value(self.x)
+            if progress:
+                progress(
+                    LpProgress(
+                        self.rounds, len(core.pool.sides), len(core.edges), primal, self.best.value
+                    )
+                )
+            if core.add_cuts(violated):
+                continue
+            survey = self._prove(solution)
+            if primal - self.best.value <= self.engine.tolerance * max(size, self.unit):
+                self.optimal = len(violated.items) == 0
+                return
+            if not core.add_edges(survey.edges) and not core.lift_cap(self.x):
+                return
+            solution = None
+        if solution is not None:
+            self._prove(solution)
+
+    def _prove(self, solution: Solution) -> Survey:
+        pi = self.core.penalties(solution)
+        pi -= pi[1]
+        reach, guess = _PRICING_REACH * self.unit, self.best.linkage.tree
+        surveys = [self.view.survey(pi, reach, _EDGES_A_CITY, guess)]
+        if self.view.whole:
+            # Duals are often halves and quarters. Rid of the solver's noise, they prove more.
+            snapped = pi.copy()
+            snap_to_grid(snapped)
+            surveys.append(self.view.survey(snapped, 0.0, 2, surveys[0].linkage.tree))
+        self.best = max([self.best, *surveys], key=lambda survey: survey.value)
+        return surveys[0]

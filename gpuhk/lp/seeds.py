@@ -1,0 +1,61 @@
+"""What good penalties predict about the LP: its binding cuts and its duals."""
+
+import numpy as np
+
+from gpuhk.compiled import kernel
+from gpuhk.geometry.linkage import ascending
+from gpuhk.geometry.sets import find_root, list_ring, singletons
+from gpuhk.lp.cuts import Ragged, incidence, with_room
+
+_SWEEPS = 4
+
+
+@kernel
+def predicted_cuts(n: int, edges: np.ndarray, weights: np.ndarray, narrowest: float) -> Ragged:
+    """Clusters with a moat above `narrowest` that have closed a cycle.
+
+    The cut of a cluster with no new cycle follows from its parts' cuts and from x <= 1.
+    """
+    root, following = singletons(n), singletons(n)
+    formed, has_cycle = np.zeros(n), np.zeros(n, np.bool_)
+    starts, items, cuts = np.zeros(n, np.int32), np.empty(0, np.int32), 0
+    for e in ascending(weights):
+        if edges[e, 0] == 0:
+            continue
+        a, b = find_root(root, edges[e, 0]), find_root(root, edges[e, 1])
+        if a == b:
+            has_cycle[a] = True
+            continue
+        for cluster in (a, b):
+            if has_cycle[cluster] and weights[e] - formed[cluster] > narrowest:
+                items = with_room(items, starts[cuts] + n)
+                starts[cuts + 1] = list_ring(following, cluster, items, starts[cuts])
+                has_cycle[cluster] = False
+                cuts += 1
+        root[b], formed[a], has_cycle[a] = a, weights[e], has_cycle[a] | has_cycle[b]
+        following[a], following[b] = following[b], following[a]
+    return Ragged(starts[: cuts + 1], items[: starts[cuts]])
+
+
+@kernel
+def balanced_potentials(
+    edges: np.ndarray, weights: np.ndarray, pi: np.ndarray, level: float
+) -> np.ndarray:
+    """Potentials under which just two edges at most cities cost less than nothing.
+
+    Coordinate ascent on the dual of the LP without cuts, from the penalties, under which the
+    1-tree's edges weigh about `level`.
+    """
+    at, shift = incidence(len(pi), edges), np.full(len(pi), -level / 2)
+    for _ in range(_SWEEPS):
+        for city in range(len(pi)):
+            first = second = third = np.inf
+            for e in at.items[at.starts[city] : at.starts[city + 1]]:
+                weight = weights[e] + shift[edges[e, 0] + edges[e, 1] - city]
+                third = min(third, max(second, weight))
+                first, second = min(first, weight), min(second, max(first, weight))
+            if second < np.inf:
+                shift[city] = -(second + third) / 2 if third < np.inf else -second
+    for city in range(len(pi)):
+        shift[city] += pi[city]
+    return shift
