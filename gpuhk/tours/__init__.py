@@ -1,0 +1,1 @@
+"""Near-optimal and optimal tours, and the gaps of other people's."""

@@ -1,0 +1,104 @@
+"""`gpuhk.tour`."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+
+from gpuhk.ascent.api import bound_with
+from gpuhk.ascent.batching import no_tour
+from gpuhk.ascent.choice import choose
+from gpuhk.errors import GpuhkError
+from gpuhk.geometry.view import View
+from gpuhk.instances.instance import Instance, require_instance
+from gpuhk.threads import Deadline, watched
+from gpuhk.tours.lengths import gap_percent, length_of
+from gpuhk.tours.search import Report, default_kicks, meets, search_tour, tour_length
+
+KICKS_BEFORE_PROOF = 2  # a city; the integer programme mends what they miss
+
+
+@dataclass(frozen=True, eq=False)
+class TourResult:
+    order: np.ndarray = field(repr=False)  # starts at city 0
+    length: float
+    optimal: bool  # proved so
+    bound: float
+    method: str  # of the bound: "ascent", or "exact" where the LP was solved
+
+    @property
+    def gap_percent(self) -> float:
+        return gap_percent(self.length, self.bound)
+
+
+def tour(
+    instance: Instance,
+    optimal: bool = False,
+    seed: int = 0,
+    time_limit: float | None = None,
+    *,
+    kicks: int | None = None,
+    threads: int | None = None,
+    progress: Report | None = None,
+) -> TourResult:
+    """A tour by iterated Lin-Kernighan or, with optimal=True, a proved optimum.
+
+    At the time limit, in seconds, or on Ctrl-C, it returns the best tour so far.
+    """
+    require_instance(instance)
+    for name, number in (("seed", seed), ("kicks", kicks or 0)):
+        if not isinstance(number, Integral) or number < 0:
+            raise GpuhkError(f"{name} must be a whole number from 0 up, not {number!r}")
+    deadline, choice = Deadline(time_limit), choose("cpu", threads)
+    start = bound_with(instance, choice, "default", deadline)
+    if kicks is None:
+        kicks = KICKS_BEFORE_PROOF * instance.n if optimal else default_kicks(instance.n)
+    wish = Wish(optimal, seed, kicks, choice.threads)
+    return watched(
+        lambda: find_tour(
+            instance, start.value, start.penalties, wish, deadline, progress or (lambda _: None)
+        ),
+        deadline,
+    )
+
+
+@dataclass(frozen=True)
+class Wish:
+    optimal: bool
+    seed: int
+    kicks: int
+    threads: int
+
+
+def find_tour(
+    instance: Instance,
+    value: float,
+    penalties: np.ndarray,
+    wish: Wish,
+    deadline: Deadline,
+    report: Report,
+) -> TourResult:
+    """Go on from an ascent's value and penalties."""
+    if instance.n < 4:
+        order = np.arange(instance.n)
+        return TourResult(order, length_of(instance, order), True, value, "exact")
+    view = View(instance, wish.threads)
+    pi, bound = view.arranged(penalties), value
+    order = search_tour(view, pi, bound, wish.seed, wish.kicks, deadline, report)
+    proved = meets(tour_length(view, order), bound, view.whole)
+    method = "ascent"
+    if wish.optimal and not deadline.passed:
+        from gpuhk.tours.optimal import prove_optimal
+
+        order, proved, bound, method = prove_optimal(view, pi, order, deadline, report)
+    order = view.original(np.roll(order, -int(np.argmin(order))))
+    length = length_of(instance, order)
+    if length == math.inf:
+        if proved:
+            raise no_tour(instance.name)
+        raise GpuhkError(
+            f"{instance.name}: found no tour that avoids the forbidden edges; the search for an "
+            "optimal tour, with time enough, decides whether there is one"
+        )
+    return TourResult(order, length, proved, bound, method)

@@ -1,0 +1,52 @@
+"""Check and measure a tour as its author wrote it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpuhk.errors import GpuhkError
+from gpuhk.instances.checks import real_array
+from gpuhk.instances.instance import Instance
+
+
+def length_of(instance: Instance, order: np.ndarray) -> float:
+    return math.fsum(instance.costs(order, np.roll(order, -1)))
+
+
+def gap_percent(length: float, bound: float) -> float:
+    """100 (length - bound) / |bound|; NaN where a bound of zero leaves it undefined."""
+    if bound == 0:
+        return 0.0 if length == 0 else math.nan
+    return 100.0 * (length - bound) / abs(bound)
+
+
+def as_order(instance: Instance, tour: Any) -> np.ndarray:
+    """Cities from 0, given a tour of the file's ids or counted from 0 or 1, open or closed."""
+    where = f"{instance.name}: the tour"
+    cities = real_array(tour, where)
+    if cities.ndim != 1 or not np.all((np.abs(cities) < 2**62) & (cities == np.rint(cities))):
+        raise GpuhkError(f"{where} must be a flat list of whole numbers")
+    cities = cities.astype(np.int64)
+    if len(cities) > 1 and cities[0] == cities[-1] and len(cities) != instance.n:
+        cities = cities[:-1]
+    # Of the numberings, the one that fits best; the file's own ids where several do.
+    numberings = (instance.city_ids, np.arange(instance.n), np.arange(1, instance.n + 1))
+    ids = max(numberings, key=lambda ids: np.isin(ids, cities).sum())
+    seen, times = np.unique(cities, return_counts=True)
+    faults = {
+        "repeats": seen[times > 1],
+        "misses": np.setdiff1d(ids, seen),
+        "has the unknown": np.setdiff1d(seen, ids),
+    }
+    if causes := [f"{fault} {_listed(which)}" for fault, which in faults.items() if which.size]:
+        raise GpuhkError(
+            f"{where} is no permutation of {instance.n} cities: it {' and '.join(causes)}"
+        )
+    by_id = np.argsort(ids)
+    return by_id[np.searchsorted(ids[by_id], cities)]
+
+
+def _listed(cities: np.ndarray) -> str:
+    more = f" and {len(cities) - 3} more" if len(cities) > 3 else ""
+    return f"{'city' if len(cities) == 1 else 'cities'} {', '.join(map(str, cities[:3]))}{more}"

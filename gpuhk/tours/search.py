@@ -1,0 +1,96 @@
+"""Drives iterated Lin-Kernighan in slices, between which it can report and stop."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuhk.geometry.one_tree import minimum_tree
+from gpuhk.geometry.view import View, tour_edges
+from gpuhk.instances.checks import LARGEST_COST
+from gpuhk.threads import Deadline
+from gpuhk.tours.iterate import descend, full_agenda, kick_and_descend
+from gpuhk.tours.moves import Landscape
+from gpuhk.tours.ring import Ring, new_ring
+
+_CANDIDATES = 8  # alpha-nearest; a city also gets those that chose it
+_SLICE = 200  # kicks, or a tenth of the cities tried in the first descent
+_POOL = 20  # edges sampled for each kick
+_WALKS = (6, 15, 50)  # steps along candidates, from one cut of a double bridge to the next
+_PROOF_TOLERANCE = 1e-9
+
+
+class TourProgress(NamedTuple):
+    phase: str
+    done: int
+    total: int | None
+    length: float
+    bound: float
+
+
+Report = Callable[[TourProgress], None]
+
+
+def default_kicks(n: int) -> int:
+    return min(20 * n, max(100_000, n))
+
+
+def tour_length(view: View, order: np.ndarray) -> float:
+    return math.fsum(view.costs(tour_edges(order)))
+
+
+def meets(length: float, bound: float, whole: bool) -> bool:
+    """Whether a lower bound shows that no tour is shorter."""
+    return length <= (math.ceil(bound) if whole else bound + _PROOF_TOLERANCE * abs(bound))
+
+
+def search_tour(
+    view: View,
+    pi: np.ndarray,
+    bound: float,
+    seed: int,
+    kicks: int,
+    deadline: Deadline,
+    report: Report,
+) -> np.ndarray:
+    tree = minimum_tree(view.cities, pi, view.threads).tree
+    tree_costs = np.abs(view.costs(tree))
+    # Beyond any cost that a good tour pays. Dearer edges are no candidates.
+    scale = max(tree_costs.max(), np.abs(np.partition(view.spokes[1:], 1)[:2]).max(), 1e-300)
+    survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)
+    land = _landscape(view, pi, survey.edges, min(1e5 * scale, LARGEST_COST))
+    ring = new_ring(view.tour_along(survey))
+    agenda = full_agenda(ring.order)
+    while agenda.cursor[1] and not deadline.passed:
+        descend(land, ring, agenda, 10 * _SLICE, False)
+    random, length = np.random.default_rng(seed), tour_length(view, ring.order)
+    for done in range(0, kicks, _SLICE):
+        report(TourProgress("kicks", done, kicks, length, bound))
+        if deadline.passed or meets(length, bound, view.whole):
+            break
+        count = min(_SLICE, kicks - done)
+        luck = random.random((count, 3, random.choice(_WALKS)))
+        if kick_and_descend(land, ring, agenda, _sites(view, ring, random, count), luck) > 0:
+            length = tour_length(view, ring.order)
+    return ring.order
+
+
+def _sites(view: View, ring: Ring, random: np.random.Generator, count: int) -> np.ndarray:
+    """Cities to kick at. Long edges get more: they are few, and decide the order of clusters."""
+    positions = random.integers(view.n, size=_POOL * count)
+    edges = np.stack([ring.order[positions - 1], ring.order[positions]], axis=1)
+    costs = view.costs(edges)
+    chance = np.cumsum(costs - costs.min() + 1e-300)
+    return edges[np.searchsorted(chance, chance[-1] * random.random(count)), 0].astype(np.intp)
+
+
+def _landscape(view: View, pi: np.ndarray, edges: np.ndarray, dearest: float) -> Landscape:
+    arcs = np.concatenate([edges, edges[:, ::-1]])
+    weights = np.minimum(view.costs(arcs), dearest) + (pi[arcs[:, 0]] + pi[arcs[:, 1]])
+    order = np.lexsort((weights, arcs[:, 0]))
+    starts = np.searchsorted(arcs[order, 0], np.arange(view.n + 1))
+    rule, data = view.cities.rule, view.cities.data
+    return Landscape(
+        rule, data, pi, starts, arcs[order, 1], weights[order], dearest, 1e-14 * dearest
+    )
