@@ -1,0 +1,214 @@
+"""TSPLIB files: `KEY : value` lines, and sections of numbers that a `..._SECTION` line opens.
+
+Nothing is allocated on DIMENSION's word: it is compared with what the file holds.
+"""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpuhk.errors import GpuhkWarning
+from gpuhk.formats.assemble import from_matrix, from_points
+from gpuhk.formats.numbers import quoted, spaced_numbers
+from gpuhk.formats.options import ReadOptions
+from gpuhk.formats.source import Block, Source
+from gpuhk.instances.instance import Instance
+from gpuhk.instances.metrics import TSPLIB_METRICS, Metric
+from gpuhk.machine import require_memory
+
+SIGNATURE = re.compile(
+    r"^[ \t]*((DIMENSION|EDGE_WEIGHT_TYPE|TYPE)[ \t]*[:=]|(NODE_COORD|EDGE_WEIGHT|TOUR)_SECTION)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_WORDY_LINE = re.compile(
+    r"^[ \t]*(?!(?:nan|inf|infinity)\b)([a-z_]+|#)[ \t]*[:=]?(.*)", re.I | re.M
+)
+_KEYS = ("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
+_REMARKS = ("#", "NAME", "COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
+_SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", "TOUR_SECTION")
+# For each triangle: whether its rows lie below the diagonal, and whether they include it.
+# A triangle by columns lists the same numbers as the other one by rows.
+_TRIANGLES = {
+    "UPPER_ROW": (False, 0), "LOWER_COL": (False, 0),
+    "LOWER_ROW": (True, 0), "UPPER_COL": (True, 0),
+    "UPPER_DIAG_ROW": (False, 1), "LOWER_DIAG_COL": (False, 1),
+    "LOWER_DIAG_ROW": (True, 1), "UPPER_DIAG_COL": (True, 1),
+}  # fmt: skip
+
+
+@dataclass
+class Document:
+    source: Source
+    header: dict[str, tuple[str, int]] = field(default_factory=dict)  # value and line
+    sections: dict[str, list[Block]] = field(default_factory=dict)
+
+    def value(self, key: str) -> tuple[str, int]:
+        if key not in self.header:
+            raise self.source.error(f"the header has no {key}")
+        return self.header[key]
+
+    def section(self, name: str) -> list[Block]:
+        if name not in self.sections:
+            raise self.source.error(f"there is no {name} for the DIMENSION's cities")
+        return self.sections[name]
+
+    def numbers(self, name: str) -> np.ndarray:
+        return np.concatenate([[], *(spaced_numbers(self.source, x) for x in self.section(name))])
+
+    def dimension(self) -> int:
+        text, line = self.value("DIMENSION")
+        if not re.fullmatch(r"\+?0*[1-9][0-9]{0,30}", text):
+            raise self.source.error(
+                f"the dimension {quoted(text)} is no whole number from 1 up", line
+            )
+        return int(text)
+
+    def mismatch(self, found: str) -> Exception:
+        text, line = self.value("DIMENSION")
+        return self.source.error(
+            f"the dimension is given as {text}, but the file holds {found}", line
+        )
+
+
+def parse(source: Source, blocks: Iterable[Block]) -> Document:
+    document, section, ended = Document(source), None, False
+    for key, piece in _pieces(blocks):
+        line = piece.first_line
+        if key in _REMARKS or (ended and key not in (*_KEYS, *_SECTIONS, "")):
+            continue
+        if ended or (not key and section is None):
+            where = "after EOF" if ended else "outside any section"
+            raise source.error(f"there is data {where}", next(piece.lines(), (line,))[0])
+        if not key and section is not None:
+            section.append(piece)
+        elif key == "EOF":
+            ended = True
+        elif key in document.sections:
+            raise source.error(f"{key} stands twice", line)
+        elif key in _SECTIONS:
+            section = document.sections[key] = [piece] if piece.text.strip() else []
+        elif key in _KEYS:
+            value = (piece.text.upper().split() or [""])[0]
+            if document.header.setdefault(key, (value, line))[0] != value:
+                raise source.error(f"{key} stands twice, with different values", line)
+            _check_type(document)
+        elif key.endswith("_SECTION") or key == "FIXED_EDGES":
+            raise source.error(
+                f"{key} is not supported: the bound would not take it into account", line
+            )
+        elif section is not None:
+            raise source.error(f"{quoted(key)} is neither a number nor a TSPLIB keyword", line)
+    return document
+
+
+def _check_type(document: Document) -> None:
+    kind, line = document.header.get("TYPE", ("TSP", 0))
+    if kind not in ("TSP", "STSP", "TOUR"):
+        what = "an asymmetric instance (ATSP)" if kind == "ATSP" else f"of TYPE {quoted(kind)}"
+        raise document.source.error(f"this is {what}; only symmetric TSP files are read", line)
+
+
+def _pieces(blocks: Iterable[Block]) -> Iterator[tuple[str, Block]]:
+    """Each keyword with the rest of its line, and under the key "" the text between them."""
+    for line, text in blocks:
+        done = 0
+        for match in (*_WORDY_LINE.finditer(text), None):
+            between = text[done : match.start() if match else None]
+            if between and not between.isspace():
+                yield "", Block(line, between)
+            if match:
+                line, done = line + between.count("\n"), match.end()
+                yield match[1].upper(), Block(line, match[2])
+
+
+def read_tsplib(source: Source, blocks: Iterable[Block], options: ReadOptions) -> Instance:
+    document = parse(source, blocks)
+    if document.header.get("TYPE", ("",))[0] == "TOUR":
+        raise source.error("this is a tour, not an instance")
+    kind, line = document.value("EDGE_WEIGHT_TYPE")
+    if options.metric or options.torus:
+        raise source.error(
+            "a TSPLIB file names its own metric: leave out --metric and --torus", line
+        )
+    if kind == "EXPLICIT":
+        return from_matrix(source, _matrix(document), source.name)
+    if kind not in TSPLIB_METRICS:
+        known = ", ".join(["EXPLICIT", *TSPLIB_METRICS])
+        raise source.error(f"EDGE_WEIGHT_TYPE {quoted(kind)} is not one of {known}", line)
+    rows, lines = _coordinates(document, 4 if kind.endswith("3D") else 3)
+    metric = TSPLIB_METRICS[kind] if options.rounding else TSPLIB_METRICS[kind].unrounded()
+    ids = _ids(source, rows[:, 0], lines)
+    instance = from_points(source, rows[:, 1:], source.name, metric, lines=lines, ids=ids)
+    if instance.integral:
+        _warn_of_coarse_rounding(source, instance.data, metric)
+    return instance
+
+
+def _coordinates(document: Document, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of id and coordinates, and the line of each."""
+    source, n = document.source, document.dimension()
+    parts, lines = [np.empty((0, width))], [np.empty(0, int)]
+    for block in document.section("NODE_COORD_SECTION"):
+        counts = np.array([len(line.split()) for line in block.text.split("\n")])
+        parts.append(spaced_numbers(source, block))
+        lines.append(block.first_line + np.flatnonzero(counts))
+        if (wrong := np.flatnonzero(counts * (counts != width))).size:
+            cause = f"expected an id and {width - 1} coordinates, not {counts[wrong[0]]} numbers"
+            raise source.error(cause, block.first_line + wrong[0])
+    rows = np.concatenate(parts, axis=None).reshape(-1, width)
+    if len(rows) != n:
+        raise document.mismatch(f"{len(rows)} cities")
+    return rows, np.concatenate(lines)
+
+
+def _ids(source: Source, ids: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    if (wrong := np.flatnonzero((ids != np.rint(ids)) | (ids < 0) | (ids > 2**53))).size:
+        raise source.error(
+            f"the id {ids[wrong[0]]:g} is no whole number from 0 up", lines[wrong[0]]
+        )
+    order = np.argsort(ids, kind="stable")
+    if (again := np.flatnonzero(np.diff(ids[order]) == 0)).size:
+        first, second = order[again[0]], order[again[0] + 1]
+        raise source.error(
+            f"the id {ids[first]:.0f} was used on line {lines[first]}", lines[second]
+        )
+    return ids.astype(np.int64)
+
+
+def _matrix(document: Document) -> np.ndarray:
+    n, (layout, line) = document.dimension(), document.value("EDGE_WEIGHT_FORMAT")
+    if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
+        known = ", ".join(["FULL_MATRIX", *_TRIANGLES])
+        raise document.source.error(
+            f"EDGE_WEIGHT_FORMAT {quoted(layout)} is not one of {known}", line
+        )
+    weights = document.numbers("EDGE_WEIGHT_SECTION")
+    lower, diagonal = _TRIANGLES.get(layout, (False, 0))
+    wanted = n * n if layout == "FULL_MATRIX" else n * (n - 1) // 2 + diagonal * n
+    if len(weights) != wanted:
+        raise document.mismatch(f"{len(weights)} weights where {layout} needs {wanted}")
+    if layout == "FULL_MATRIX":
+        return weights.reshape(n, n)
+    require_memory(8 * n * n, f"{document.source.label}: the matrix")
+    matrix, used = np.zeros((n, n)), 0
+    for i in range(n):
+        start, stop = (0, i + diagonal) if lower else (i + 1 - diagonal, n)
+        matrix[i, start:stop] = matrix[start:stop, i] = weights[used : used + stop - start]
+        used += stop - start
+    return matrix
+
+
+def _warn_of_coarse_rounding(source: Source, points: np.ndarray, metric: Metric) -> None:
+    n, dim = points.shape
+    extent = np.ptp(points, axis=0).max()
+    fractional = (points != np.rint(points)).any()
+    if not metric.radius and fractional and 0 < extent < 2 * n ** (1 / dim):
+        warnings.warn(
+            f"{source.label}: {metric.name} rounds distances to whole numbers, which wipes them out "
+            f"here, as the points span only {extent:.3g}. Use --no-round, or scale the points up",
+            GpuhkWarning,
+            stacklevel=2,
+        )
