@@ -1,0 +1,3 @@
+from gpuhk_cli.app import main
+
+main()

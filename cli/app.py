@@ -1,0 +1,103 @@
+"""The entry point: the commands, and how errors and Ctrl-C end the program."""
+
+import functools
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from gpuhk import GpuhkError, GpuhkWarning, __version__
+from gpuhk_cli import batch, bench, bound, doctor, exact, expect, gap, generate, study, tour, verify
+from gpuhk_cli.terminal import BAD_INPUT, INTERRUPTED, complain, note, warn
+
+_SETTINGS: dict[str, Any] = {
+    "no_args_is_help": True,
+    "rich_markup_mode": None,
+    "pretty_exceptions_enable": False,
+    "context_settings": {"help_option_names": ["-h", "--help"]},
+}
+app = typer.Typer(**_SETTINGS)
+study_app = typer.Typer(help="Run and report the paper's experiments.", **_SETTINGS)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpuhk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Held-Karp lower bounds for the symmetric travelling salesman problem.
+
+    \b
+    Example: gpuhk batch --random uniform -n 100 --count 10000
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", GpuhkWarning)
+                warnings.showwarning = lambda message, *_, **__: warn(str(message))
+                command(**arguments)
+            sys.stdout.flush()
+        except GpuhkError as error:
+            complain(str(error))
+            raise typer.Exit(BAD_INPUT) from None
+        except MemoryError:
+            complain("out of memory")
+            raise typer.Exit(BAD_INPUT) from None
+        except BrokenPipeError:
+            _leave(0)
+        except KeyboardInterrupt:
+            note("Stopped.")
+            _leave(INTERRUPTED)
+
+    return run
+
+
+def _leave(status: int) -> NoReturn:
+    """Exit without waiting for threads, which may be deep in a compilation or a solver."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)
+
+
+for _command in (
+    batch.batch,
+    bound.bound,
+    exact.exact,
+    tour.tour,
+    gap.gap,
+    verify.verify,
+    generate.generate,
+    expect.expect,
+    bench.bench,
+    doctor.doctor,
+):
+    app.command()(_guarded(_command))
+for _command in (study.run, study.report):
+    study_app.command()(_guarded(_command))
+app.add_typer(study_app, name="study")
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop keeps rows too
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin on our cores
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    app(prog_name="gpuhk")

@@ -1,0 +1,132 @@
+"""Steps that several commands take."""
+
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpuhk import GpuhkError
+from gpuhk.formats.atomic import check_outputs
+from gpuhk.formats.options import ReadOptions
+from gpuhk.formats.results import Row, Writer, check_suffix, json_line, result_file
+from gpuhk.text import rounded_down
+from gpuhk_cli.options import number_list
+from gpuhk_cli.terminal import announce_first_compilation, facts, note, uninterrupted
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from gpuhk.ascent.choice import Choice
+    from gpuhk.instances.instance import Instance
+
+
+def check_files(
+    inputs: Iterable[Any], *others: Path | None, out: Path | None = None, plot: Path | None = None
+) -> None:
+    """Fail now, not after the work, if an output cannot be written."""
+    check_outputs([out, plot, *others], inputs)
+    if out:
+        check_suffix(out)
+    if plot:
+        from gpuhk.plots.canvas import check_picture_suffix
+
+        check_picture_suffix(plot)
+
+
+def load_one(path: Path, options: ReadOptions) -> "Instance":
+    from gpuhk.formats.loading import read_one
+
+    instance = read_one(path, options)
+    tell_reading(path, instance)
+    return instance
+
+
+def tell_reading(path: Any, instance: "Instance") -> None:
+    if instance.reading:
+        note(f"Read {path} as {instance.reading}.")
+
+
+def choose_backend(name: str, threads: int | None, device: str | None) -> "Choice":
+    from gpuhk.ascent.choice import choose
+
+    announce_first_compilation()
+    devices = None if device is None else [] if device == "all" else number_list("--device", device)
+    choice = choose(name, threads, devices)
+    note(f"Back end {choice.backend.name} ({choice.backend.description}): {choice.reason}")
+    return choice
+
+
+@contextmanager
+def row_sink(as_json: bool, out: Path | None) -> Iterator[Writer]:
+    """Where rows go. On Ctrl-C or an error, the file keeps those that were finished."""
+    stopped, count = None, 0
+    with ExitStack() as files:
+        to_file = files.enter_context(result_file(out)) if out else None
+
+        def write(rows: Sequence[Row]) -> None:
+            nonlocal count
+            with uninterrupted():
+                if to_file:
+                    to_file(rows)
+                count += len(rows)
+                if as_json:
+                    sys.stdout.write("".join(map(json_line, rows)))
+                    sys.stdout.flush()
+
+        try:
+            yield write
+        except (KeyboardInterrupt, GpuhkError, BrokenPipeError) as error:
+            if not count:
+                raise
+            stopped = error
+    if stopped:
+        if out:
+            note(f"{out} holds the {count:,} rows that were finished.")
+        raise stopped
+
+
+def report_one(row: Row, shown: dict[str, Any], as_json: bool, out: Path | None) -> None:
+    with row_sink(as_json, out) as write:
+        write([row])
+    if not as_json:
+        facts(shown)
+
+
+def bound_facts(instance: "Instance", bound: float) -> dict[str, Any]:
+    where = " on the torus" * instance.torus
+    return {
+        "instance": f"{instance.name}: {instance.n:,} cities, {instance.metric.name}{where}",
+        "bound": rounded_down(bound),
+        "rounded up": f"{math.ceil(bound)} (costs are whole, so no tour is shorter)"
+        if instance.integral
+        else None,
+    }
+
+
+def rounded_up(instance: "Instance", bound: float) -> dict[str, float]:
+    return {"bound_rounded_up": float(math.ceil(bound))} if instance.integral else {}
+
+
+def save_proof(
+    instance: "Instance",
+    row: Row,
+    penalties: "np.ndarray",
+    certificate: Path | None,
+    pi_file: Path | None,
+) -> None:
+    if certificate:
+        from gpuhk.formats.certificates import write_certificate
+
+        write_certificate(certificate, instance, row["bound"], penalties, row["method"])
+    if pi_file:
+        from gpuhk.ascent.lkh_penalties import penalties_for_lkh
+        from gpuhk.formats.certificates import write_pi_file
+
+        write_pi_file(pi_file, instance, penalties_for_lkh(instance, penalties))
+
+
+def tell_fallback(choice: "Choice", n: int) -> None:
+    if choice.fallback and n > (most := choice.backend.most_cities):
+        note(f"{n:,} cities are beyond the {choice.backend.name} limit of {most:,}: using the CPU.")

@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gpuhk import GpuhkError
+from gpuhk.formats.atomic import check_outputs, make_folder
+from gpuhk_cli import options as opt
+from gpuhk_cli.terminal import note, progress_bar
+
+
+def generate(
+    out: Annotated[
+        Path, Option(help="An .npz file, a .tsp file for one instance, or a folder for .tsp files.")
+    ],
+    random: opt.Family = "uniform",
+    n: opt.Size = 100,
+    count: Annotated[int, Option(min=1, metavar="N", help="How many instances.")] = 1,
+    dim: opt.Dim = 2,
+    metric: opt.Norm = "euclidean",
+    torus: opt.Torus = False,
+    seed: opt.Seed = 0,
+) -> None:
+    """Write the random instances that `batch --random` uses.
+
+    TSPLIB costs are whole numbers, so .tsp files are scaled by a million.
+
+    \b
+    Example: gpuhk generate -n 100 --count 1000 --out uniform100.npz
+    """
+    from gpuhk.formats.generated import write_npz, write_tsplib
+    from gpuhk.instances.families import RandomClass
+
+    family, suffix = RandomClass(random, dim, metric, torus), out.suffix.lower()
+    stacks = family.stacks(n, seed, count, lambda shape: max(1, 2**20 // (shape[0] * shape[1])))
+    is_folder = out.is_dir() or not suffix
+    if not is_folder and (suffix not in (".npz", ".tsp") or (suffix == ".tsp" and count > 1)):
+        raise GpuhkError(
+            f"cannot write {out}: name an .npz file, a folder, or for one instance a .tsp file"
+        )
+    if is_folder:
+        make_folder(out)
+    else:
+        check_outputs([out], [])
+    if suffix == ".npz" and not is_folder:
+        write_npz(out, family, n, count, stacks)
+    else:
+        with progress_bar("files") as update:
+            for done, instance in enumerate((x for stack in stacks for x in stack), 1):
+                write_tsplib(out / f"{instance.name}.tsp" if is_folder else out, instance)
+                update(done, count)
+    note(f"Wrote {count:,} of {family.label} with {n:,} cities to {out}.")

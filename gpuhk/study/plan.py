@@ -1,0 +1,128 @@
+"""Plans: which classes and sizes to sample, and how deeply. docs/formats.md has the format."""
+
+import tomllib
+from dataclasses import asdict, dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from gpuhk.ascent.schedule import EFFORTS
+from gpuhk.errors import GpuhkError, require_choice
+from gpuhk.instances.families import RandomClass
+
+PLAN_VERSION = 1
+BUILT_IN = ("smoke", "quick", "paper")
+COUNTS = ("samples", "exact", "tours", "optimal")
+_SETTINGS = {"version": PLAN_VERSION, "seed": 1996, "effort": "default", "kicks": 10}
+_LARGEST_FILE = 1 << 20
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One class and size. Each count covers the first so many instances."""
+
+    label: str
+    n: int
+    samples: int
+    exact: int
+    tours: int  # get a tour: the best found, or for the first `optimal` a proved optimum
+    optimal: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    seed: int
+    effort: str
+    kicks: int  # a city, for tours that are not proved
+    cells: tuple[Cell, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Plan":
+        return cls(**{**stored, "cells": tuple(Cell(**cell) for cell in stored["cells"])})
+
+    def departure_from(self, earlier: "Plan") -> str | None:
+        """Why this plan is no extension of the earlier one, if it is none."""
+        for setting in ("seed", "effort", "kicks"):
+            if (new := getattr(self, setting)) != (old := getattr(earlier, setting)):
+                return f"{setting} was {old} and is now {new}"
+        cells = {(cell.label, cell.n): cell for cell in self.cells}
+        for before in earlier.cells:
+            now = cells.get((before.label, before.n))
+            for count in COUNTS:
+                if getattr(now, count, 0) < getattr(before, count):
+                    return f"{before.label} at N = {before.n} now has fewer `{count}`"
+        return None
+
+
+def read_plan(name: str) -> Plan:
+    """A built-in plan, or a TOML file."""
+    source = resources.files(__package__) / f"{name}.toml" if name in BUILT_IN else Path(name)
+    try:
+        with source.open("rb") as file:
+            return _parse(tomllib.loads(file.read(_LARGEST_FILE).decode("utf-8-sig")))
+    except OSError as error:
+        known = ", ".join(BUILT_IN)
+        raise GpuhkError(
+            f"{name}: {error.strerror}; a plan is a TOML file or one of {known}"
+        ) from error
+    except (ValueError, RecursionError, GpuhkError) as error:
+        raise GpuhkError(f"{name}: {error}") from error
+
+
+def _parse(document: dict[str, Any]) -> Plan:
+    for key in document:
+        require_choice("key", key, [*_SETTINGS, "run"])
+    settings = {**_SETTINGS, **document}
+    if settings["version"] != PLAN_VERSION:
+        raise GpuhkError(f"this gpuhk reads plans of version {PLAN_VERSION}: upgrade it")
+    require_choice("effort", settings["effort"], EFFORTS)
+    runs = settings.get("run")
+    if not runs or not isinstance(runs, list) or not all(isinstance(run, dict) for run in runs):
+        raise GpuhkError("a plan needs at least one [[run]] table")
+    cells: dict[tuple[str, int], Cell] = {}
+    for number, run in enumerate(runs, 1):
+        try:
+            for cell in _cells_of(run):
+                if cells.setdefault((cell.label, cell.n), cell) is not cell:
+                    raise GpuhkError(f"{cell.label} at N = {cell.n} is planned twice")
+        except GpuhkError as error:
+            raise GpuhkError(f"[[run]] number {number}: {error}") from error
+    seed, kicks = _whole("seed", settings["seed"], 0), _whole("kicks", settings["kicks"], 0)
+    return Plan(seed, settings["effort"], kicks, tuple(cells.values()))
+
+
+def _cells_of(run: dict[str, Any]) -> list[Cell]:
+    for key in run:
+        require_choice("key", key, ["classes", "sizes", *COUNTS])
+    for key in ("classes", "sizes"):
+        if not run.get(key) or not isinstance(run[key], list):
+            raise GpuhkError(f"`{key}` must be a list that is not empty")
+    sizes = [_whole("sizes", size, 4) for size in run["sizes"]]
+    columns = [_by_size(key, run.get(key, 0), len(sizes)) for key in COUNTS]
+    cells = []
+    for label in run["classes"]:
+        for n, samples, exact, tours, optimal in zip(sizes, *columns, strict=True):
+            tours = max(tours, optimal)
+            exact = max(exact, tours)  # a gap is measured from the exact bound
+            if samples < max(exact, 1):
+                raise GpuhkError(f"N = {n} needs `samples` of at least {max(exact, 1)}")
+            cells.append(Cell(RandomClass.named(label).label, n, samples, exact, tours, optimal))
+    return cells
+
+
+def _by_size(key: str, counts: Any, sizes: int) -> list[int]:
+    if isinstance(counts, list) and len(counts) != sizes:
+        raise GpuhkError(f"`{key}` must be one number, or one for each of the {sizes} sizes")
+    return [
+        _whole(key, count, 0)
+        for count in (counts if isinstance(counts, list) else [counts] * sizes)
+    ]
+
+
+def _whole(key: str, value: Any, least: int) -> int:
+    if type(value) is not int or value < least:
+        raise GpuhkError(f"`{key}` takes whole numbers from {least} up, not {value!r}")
+    return value

@@ -1,0 +1,102 @@
+"""Run a plan's missing tasks, on this machine's threads or on a Dask cluster."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from gpuhk import __version__
+from gpuhk.errors import GpuhkError
+from gpuhk.machine import free_memory, thread_count
+from gpuhk.study.plan import Plan
+from gpuhk.study.store import Store
+from gpuhk.study.tasks import Task, compute, tasks_of
+from gpuhk.threads import Deadline, in_order
+
+Finished = Generator[tuple[Task, pa.Table], None, None]
+
+
+class StudyProgress(NamedTuple):
+    done: int  # shards
+    total: int
+    kept: int  # were there already
+    redone: int  # were there, but damaged or from a smaller plan
+    cell: str
+
+
+def run_study(
+    plan: Plan,
+    folder: Path,
+    backend: str = "auto",
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[StudyProgress], None] = lambda _: None,
+) -> StudyProgress:
+    store, workers = Store(folder), thread_count(threads)
+    with store.writing(plan):
+        tasks = list(tasks_of(plan))
+        missing = [task for task in tasks if store.read(task) is None]
+        kept = len(tasks) - len(missing)
+        state = StudyProgress(kept, len(tasks), kept, sum(map(store.has_file, missing)), "")
+        progress(state)
+        results = (
+            _on_cluster(missing, backend, scheduler)
+            if scheduler
+            else _here(missing, backend, workers)
+        )
+        with closing(results):
+            for task, rows in results:
+                store.write(task, rows)
+                state = state._replace(done=state.done + 1, cell=f"{task.label}, N = {task.n}")
+                progress(state)
+    return state
+
+
+def _here(tasks: list[Task], backend: str, threads: int) -> Finished:
+    largest = max((16 * x.n**2 if x.label == "matrix" else 2000 * x.n for x in tasks), default=1)
+    workers, deadline = max(1, min(threads, free_memory() // largest)), Deadline()
+    return in_order(
+        lambda task: (task, compute(task, backend, deadline)), tasks, workers, deadline.interrupt
+    )
+
+
+def _on_cluster(tasks: list[Task], backend: str, address: str) -> Finished:
+    try:
+        import distributed
+    except ImportError as error:
+        raise GpuhkError(
+            'a scheduler needs Dask: pip install ".[cluster]" in gpuhk\'s folder'
+        ) from error
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GpuhkError(f"cannot reach the Dask scheduler at {address}: {error}") from error
+    with client:
+        waiting, flying = iter(tasks), {}
+        while True:
+            room = 2 * max(sum(client.nthreads().values()), 1) - len(flying)
+            for task in islice(waiting, max(room, 0)):
+                flying[
+                    client.submit(_remotely, task._asdict(), backend, __version__, pure=False)
+                ] = task
+            if not flying:
+                return
+            for future in distributed.wait(list(flying), return_when="FIRST_COMPLETED").done:
+                task = flying.pop(future)
+                try:
+                    rows = future.result()
+                except Exception as error:  # whatever a worker or the scheduler raised
+                    raise GpuhkError(
+                        f"the cluster failed on {task.label}, N = {task.n}: {error!r}. Finished "
+                        "shards are kept; run again to resume"
+                    ) from error
+                yield task, rows
+
+
+def _remotely(task: dict[str, Any], backend: str, version: str) -> pa.Table:
+    if version != __version__:
+        raise GpuhkError(f"a worker has gpuhk {__version__}, and the client {version}")
+    return compute(Task(**task), backend)

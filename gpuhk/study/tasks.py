@@ -1,0 +1,115 @@
+"""A study's chunks of work. A task is only seeds and counts; its result is a row an instance."""
+
+import time
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gpuhk.ascent.batching import bound_stack
+from gpuhk.ascent.choice import choose
+from gpuhk.ascent.protocol import new_monitor
+from gpuhk.instances.families import RandomClass
+from gpuhk.instances.instance import Instance
+from gpuhk.lp.api import solve
+from gpuhk.lp.engines import open_engine
+from gpuhk.study.plan import Plan
+from gpuhk.threads import Deadline
+from gpuhk.tours.api import KICKS_BEFORE_PROOF, Wish, find_tour
+
+SCHEMA = pa.schema(
+    {
+        "class": pa.string(),
+        "n": pa.int64(),
+        "index": pa.int64(),
+        "bound": pa.float64(),
+        "exact": pa.float64(),
+        "tour": pa.float64(),
+        "optimal": pa.bool_(),
+        "backend": pa.string(),
+        "seconds": pa.float64(),
+    }
+)
+_choice = cache(lambda backend: choose(backend, 1))
+
+
+class Task(NamedTuple):
+    """Instances [start, stop). Those below `exact`, `tours` and `optimal` get these too."""
+
+    label: str
+    n: int
+    start: int
+    stop: int
+    exact: int
+    tours: int
+    optimal: int
+    seed: int
+    effort: str
+    kicks: int
+
+
+def tasks_of(plan: Plan) -> Iterator[Task]:
+    """Where chunks begin depends on the size alone, so an extended plan keeps its shards.
+
+    They start small, since the first instances are the ones that get the costly extras.
+    """
+    for cell in plan.cells:
+        start = 0
+        while start < cell.samples:
+            size = max(1, 1600 // cell.n, min(start // 24, 1_000_000 // cell.n))
+            stop = min(start + size, cell.samples)
+            exact, tours, optimal = (
+                min(max(x, start), stop) for x in (cell.exact, cell.tours, cell.optimal)
+            )
+            yield Task(
+                cell.label,
+                cell.n,
+                start,
+                stop,
+                exact,
+                tours,
+                optimal,
+                plan.seed,
+                plan.effort,
+                plan.kicks,
+            )
+            start = stop
+
+
+def compute(task: Task, backend: str, deadline: Deadline | None = None) -> pa.Table:
+    """The task's rows. If the deadline passes they are incomplete, and must be thrown away."""
+    deadline, choice = deadline or Deadline(), _choice(backend)
+    family, rows = RandomClass.named(task.label), []
+    size = choice.capacity(family.shape(task.n))
+    for first in range(task.start, task.stop, size):
+        if deadline.passed:
+            break
+        stack = family.draw(task.n, task.seed, first, min(size, task.stop - first))
+        began = time.perf_counter()
+        chunk = bound_stack(stack, choice, task.effort, new_monitor())
+        seconds = (time.perf_counter() - began) / len(stack)
+        for k, value in enumerate(chunk.values.tolist()):
+            row = {"class": task.label, "n": task.n, "index": first + k, "bound": value}
+            began = time.perf_counter()
+            if first + k < task.exact:
+                row |= _extras(
+                    task, first + k, stack.instance(k), value, chunk.penalties[k], deadline
+                )
+            rows.append(
+                row | {"backend": chunk.backend, "seconds": seconds + time.perf_counter() - began}
+            )
+    return pa.Table.from_pylist(rows, SCHEMA)
+
+
+def _extras(
+    task: Task, index: int, instance: Instance, value: float, pi: np.ndarray, deadline: Deadline
+) -> dict[str, Any]:
+    lp = solve(instance, value, pi, open_engine("highs", None, task.n), 1, deadline)
+    if index >= task.tours:
+        return {"exact": lp.value}
+    proved = index < task.optimal
+    wish = Wish(proved, task.seed, (KICKS_BEFORE_PROOF if proved else task.kicks) * task.n, 1)
+    found = find_tour(instance, lp.value, lp.penalties, wish, deadline, lambda _: None)
+    return {"exact": lp.value, "tour": found.length, "optimal": found.optimal}
