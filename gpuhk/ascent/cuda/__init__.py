@@ -1,0 +1,1 @@
+"""The `cuda` back end: one fused kernel, a thread block an instance."""
