@@ -135,14 +135,13 @@ def _summarise(
     failed: int,
     show: Callable[[str], None],
 ) -> None:
-    several = bounds.count > 1
+    several, rate = bounds.count > 1, bounds.count / seconds
+    extent = f"from {bounds.lowest:.6g} to {bounds.highest:.6g}"
     shown = {
         "instances": f"{bounds.count:,}" + f", and {failed:,} failed" * bool(failed),
         "mean": f"{bounds.mean:.8g}",
-        "spread": f"deviation {bounds.deviation:.5g}, from {bounds.lowest:.6g} to {bounds.highest:.6g}"
-        if several
-        else None,
-        "rate": f"{bounds.count / seconds:,.{1 if bounds.count > seconds else 3}f} instances a second, {seconds:.2f} s in all",
+        "spread": f"deviation {bounds.deviation:.5g}, {extent}" if several else None,
+        "rate": f"{rate:,.{1 if rate > 1 else 3}f} instances a second, {seconds:.2f} s in all",
     }
     if scale:
         n, power = scale

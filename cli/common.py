@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 from gpuhk import GpuhkError
 from gpuhk.formats.atomic import check_outputs
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.results import Row, Writer, check_suffix, json_line, result_file
+from gpuhk.formats.results import RESULTS_VERSION, Row, Writer, check_suffix, json_line, result_file
+from gpuhk.table import Table
 from gpuhk.text import rounded_down
 from gpuhk_cli.options import number_list
-from gpuhk_cli.terminal import announce_first_compilation, facts, note, uninterrupted
+from gpuhk_cli.terminal import announce_first_compilation, facts, note, show_table, uninterrupted
 
 if TYPE_CHECKING:
     import numpy as np
@@ -130,3 +131,13 @@ def save_proof(
 def tell_fallback(choice: "Choice", n: int) -> None:
     if choice.fallback and n > (most := choice.backend.most_cities):
         note(f"{n:,} cities are beyond the {choice.backend.name} limit of {most:,}: using the CPU.")
+
+
+def show_tables(tables: Iterable[Table], as_json: bool) -> None:
+    for table in tables:
+        if as_json:
+            sys.stdout.writelines(
+                json_line(row | {"format_version": RESULTS_VERSION}) for row in table.json_rows()
+            )
+        else:
+            show_table(table)

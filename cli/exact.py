@@ -37,8 +37,8 @@ def exact(
     with progress_bar() as update:
 
         def show(state: LpProgress) -> None:
-            text = f"round {state.round}, {state.cuts} cuts, {state.columns} columns, LP {state.primal:.9g}"
-            update(0, None, text)
+            text = f"round {state.round}, {state.cuts} cuts, {state.columns} columns"
+            update(0, None, f"{text}, LP {state.primal:.9g}")
 
         result = api.exact(instance, engine, solver, time_limit, threads=threads, progress=show)
     seconds = time.perf_counter() - began
@@ -62,7 +62,8 @@ def exact(
         if result.optimal
         else "not optimal: valid, but may be below the exact bound",
         "engine": f"{result.engine} with {result.solver}",
-        "LP": f"{result.rounds} rounds, {len(result.cuts):,} cuts; {fractional:,} of {len(result.x):,} edges fractional",
+        "LP": f"{result.rounds} rounds, {len(result.cuts):,} cuts",
+        "solution": f"{fractional:,} of {len(result.x):,} edges fractional",
         "time": f"{seconds:.2f} s",
     }
     common.report_one(row, shown, as_json, out)

@@ -73,7 +73,8 @@ def gap(
             yield instance
 
     bounder = bounding.Bounder(exact, backend, effort, threads, device)
-    failures, gaps, impossible = bounding.Failures(), [], 0
+    failures, impossible = bounding.Failures(), 0
+    gaps: list[float] = []
     total = sum(expected_count(x, reading) for x in files)
     with (
         common.row_sink(as_json, out) as write,
@@ -89,7 +90,8 @@ def gap(
             write(rows)
             for row in rows[: 0 if as_json else max(_ROWS_LISTED - len(gaps), 0)]:
                 say(
-                    f"{row['name']}: length {row['length']:.12g}, bound {rounded_down(row['bound'], 10)}, gap {row['gap_percent']:.4f}%"
+                    f"{row['name']}: length {row['length']:.12g}, "
+                    f"bound {rounded_down(row['bound'], 10)}, gap {row['gap_percent']:.4f}%"
                 )
             gaps += [row["gap_percent"] for row in rows]
             impossible += sum(row["impossible"] for row in rows)
@@ -155,8 +157,9 @@ def _gap_rows(
             if impossible and failures.count < _ROWS_LISTED:
                 failures.report(
                     GpuhkError(
-                        f"{row['name']}: the length {length:.12g} is impossible, as it is below the bound "
-                        f"{rounded_down(row['bound'])}; {likely_cause(length, row['bound'], rounded)}"
+                        f"{row['name']}: the length {length:.12g} is impossible, as it is below "
+                        f"the bound {rounded_down(row['bound'])}; "
+                        f"{likely_cause(length, row['bound'], rounded)}"
                     )
                 )
             yield row | {

@@ -3,10 +3,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpuhk.formats.results import json_line
 from gpuhk_cli import common
 from gpuhk_cli import options as opt
-from gpuhk_cli.terminal import announce_first_compilation, note, progress_bar, say, table, warn
+from gpuhk_cli.terminal import announce_first_compilation, note, progress_bar, warn
 
 
 def run(
@@ -80,13 +79,6 @@ def report(
     announce_first_compilation()
     library = library_gaps(tsplib, optima, threads) if tsplib else []
     tables = tables_of(study, library)
-    for one in tables:
-        if as_json:
-            print("".join(json_line(row) for row in one.json_rows()), end="")
-            continue
-        for label, rows in one.groups():
-            table(f"{one.title}{': ' * bool(label)}{label}", one.header, rows)
-        for remark in one.remarks:
-            say(remark)
+    common.show_tables(tables, as_json)
     write_text(page, report_page(study, tables, library))
     note(f"Wrote {page}.")

@@ -5,11 +5,12 @@ Nothing is printed as markup, and control characters are written out: names come
 
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from gpuhk.table import Table
 from gpuhk.text import printable
 
 if TYPE_CHECKING:
@@ -48,18 +49,21 @@ def facts(pairs: dict[str, Any], show: Callable[[str], None] = say) -> None:
             show(f"{label:<12} {value}")
 
 
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def show_table(table: Table) -> None:
     from rich.box import SIMPLE_HEAD
-    from rich.table import Table
+    from rich.table import Table as Grid
 
-    grid = Table(box=SIMPLE_HEAD, show_edge=False, padding=0)
-    for k, name in enumerate(header):
+    grid = Grid(box=SIMPLE_HEAD, show_edge=False, padding=0)
+    for k, name in enumerate(table.header):
         grid.add_column(name, justify="right" if k else "left", overflow="fold")
-    for row in rows:
+    for row in table.cells():
         grid.add_row(*map(printable, row))
     console = _console(False)
-    console.print(f"\n{printable(title)}", style="bold")
-    console.print(grid, soft_wrap=False)
+    console.print(f"\n{printable(table.title)}", style="bold")
+    if table.rows:
+        console.print(grid, soft_wrap=False)
+    for remark in table.remarks:
+        say(remark)
 
 
 def announce_first_compilation() -> None:

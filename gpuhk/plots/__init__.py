@@ -1,0 +1,1 @@
+"""Figures, and the study's page."""

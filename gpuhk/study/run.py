@@ -75,25 +75,25 @@ def _on_cluster(tasks: list[Task], backend: str, address: str) -> Finished:
     except (OSError, ValueError) as error:
         raise GpuhkError(f"cannot reach the Dask scheduler at {address}: {error}") from error
     with client:
-        waiting, flying = iter(tasks), {}
+        waiting, finished = iter(tasks), distributed.as_completed(loop=client.loop)
+        flying: dict[Any, Task] = {}
         while True:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(flying)
             for task in islice(waiting, max(room, 0)):
-                flying[
-                    client.submit(_remotely, task._asdict(), backend, __version__, pure=False)
-                ] = task
+                future = client.submit(_remotely, task._asdict(), backend, __version__, pure=False)
+                flying[future] = task
+                finished.add(future)
             if not flying:
                 return
-            for future in distributed.wait(list(flying), return_when="FIRST_COMPLETED").done:
-                task = flying.pop(future)
-                try:
-                    rows = future.result()
-                except Exception as error:  # whatever a worker or the scheduler raised
-                    raise GpuhkError(
-                        f"the cluster failed on {task.label}, N = {task.n}: {error!r}. Finished "
-                        "shards are kept; run again to resume"
-                    ) from error
-                yield task, rows
+            task = flying.pop(future := next(finished))
+            try:
+                rows = future.result()
+            except Exception as error:  # whatever a worker or the scheduler raised
+                raise GpuhkError(
+                    f"the cluster failed on {task.label}, N = {task.n}: {error!r}. Finished "
+                    "shards are kept; run again to resume"
+                ) from error
+            yield task, rows
 
 
 def _remotely(task: dict[str, Any], backend: str, version: str) -> pa.Table:

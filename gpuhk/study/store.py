@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from gpuhk.errors import GpuhkError
 from gpuhk.formats.atomic import UNFINISHED, atomic_file, make_folder, write_text
+from gpuhk.formats.documents import read_document
 from gpuhk.machine import hardware, versions
 from gpuhk.study.plan import Plan
 from gpuhk.study.tasks import SCHEMA, Task, tasks_of
@@ -31,20 +32,14 @@ class Store:
 
     def manifest(self) -> tuple[Plan, list[dict[str, Any]]]:
         """The plan, and a record of each run."""
+        if not self.manifest_path.is_file():
+            raise GpuhkError(f"{self.folder} holds no study: it has no manifest.json")
+        stored = read_document(self.manifest_path, STUDY_FORMAT, STUDY_VERSION)
         try:
-            stored = json.loads(self.manifest_path.read_bytes())
-            if stored["format"] != STUDY_FORMAT or stored["version"] != STUDY_VERSION:
-                raise GpuhkError(
-                    f"{self.manifest_path} is no study of version {STUDY_VERSION}: upgrade gpuhk"
-                )
             return Plan.from_json(stored["plan"]), list(stored["runs"])
-        except OSError as error:
+        except (KeyError, TypeError) as error:
             raise GpuhkError(
-                f"{self.folder} holds no study: manifest.json: {error.strerror}"
-            ) from error
-        except (ValueError, KeyError, TypeError) as error:
-            raise GpuhkError(
-                f"{self.manifest_path} is damaged ({error}): delete it and run the plan again, "
+                f"{self.manifest_path} is damaged ({error!r}): delete it and run the plan again, "
                 "which keeps the shards"
             ) from error
 

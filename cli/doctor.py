@@ -1,0 +1,37 @@
+from typing import Any
+
+from typer import Exit
+
+from gpuhk.formats.results import json_line
+from gpuhk_cli import options as opt
+from gpuhk_cli.terminal import FAILED, announce_first_compilation, facts, say
+
+
+def doctor(as_json: opt.Json = False) -> None:
+    """List versions and devices, and check each back end.
+
+    Exits with 1 if a back end that runs gives a wrong value.
+
+    \b
+    Example: gpuhk doctor
+    """
+    from gpuhk.bench.checkup import check_backends
+    from gpuhk.compiled import cache_root
+    from gpuhk.machine import hardware, versions
+
+    announce_first_compilation()
+    setting: dict[str, Any] = {**versions(), **hardware(), "cache": str(cache_root() or "none")}
+    if as_json:
+        print(json_line(setting), end="")
+    else:
+        facts(setting)
+        say()
+    wrong = False
+    for check in check_backends():
+        wrong |= check.state == "wrong"
+        if as_json:
+            print(json_line(check._asdict()), end="")
+        else:
+            facts({check.backend: f"{check.state}: {check.detail}"})
+    if wrong:
+        raise Exit(FAILED)

@@ -1,0 +1,72 @@
+"""What the CUDA kernels need of a GPU, from NVRTC's own report. No GPU is needed to ask."""
+
+import re
+from typing import NamedTuple
+
+from gpuhk.ascent.cuda.source import OPTIONS, kernel_source
+
+
+class Architecture(NamedTuple):
+    """NVIDIA's published limits, of one multiprocessor."""
+
+    threads: int
+    blocks: int
+    shared_kb: int
+    reserved_kb: int  # of shared memory, for each block
+
+    @property
+    def shared_limit(self) -> int:
+        return (self.shared_kb - self.reserved_kb) << 10
+
+
+ARCHITECTURES = {
+    75: Architecture(1024, 16, 64, 0),
+    80: Architecture(2048, 32, 164, 1),
+    89: Architecture(1536, 24, 100, 1),
+    90: Architecture(2048, 32, 228, 1),
+    120: Architecture(1536, 24, 100, 1),
+}
+_REGISTERS = 65_536
+
+
+class Usage(NamedTuple):
+    registers: int  # a thread
+    spilled_bytes: int
+
+
+def compile_for(architecture: int) -> dict[str, Usage]:
+    from cupy_backends.cuda.libs import nvrtc
+
+    program = nvrtc.createProgram(kernel_source(), "ascent.cu", (), ())
+    try:
+        # CuPy adds -ftz and the architecture to the product's options.
+        nvrtc.compileProgram(
+            program, (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")
+        )
+    except nvrtc.NVRTCError as error:
+        raise RuntimeError(nvrtc.getProgramLog(program)) from error
+    else:
+        reports = nvrtc.getProgramLog(program).split("Compiling entry function '")[1:]
+    finally:
+        nvrtc.destroyProgram(program)
+    return {
+        report.split("'")[0]: Usage(
+            int(re.findall(r"Used (\d+) registers", report)[0]),
+            sum(map(int, re.findall(r"(\d+) bytes spill", report))),
+        )
+        for report in reports
+    }
+
+
+def occupancy(limits: Architecture, registers: int, threads: int, shared_bytes: int) -> float:
+    """The share of a multiprocessor's threads that can be resident."""
+    # Registers go to warps in 256s, from four equal banks; shared memory goes in 256 bytes.
+    warps = 4 * (_REGISTERS // 4 // (-(-registers // 8) * 256))
+    shared = -(-shared_bytes // 256) * 256 + (limits.reserved_kb << 10)
+    blocks = min(
+        limits.blocks,
+        limits.threads // threads,
+        warps * 32 // threads,
+        (limits.shared_kb << 10) // shared,
+    )
+    return blocks * threads / limits.threads

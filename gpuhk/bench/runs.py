@@ -1,0 +1,81 @@
+"""A bench run's figures, as saved in JSON and as a table."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpuhk.errors import GpuhkError
+from gpuhk.formats.atomic import write_text
+from gpuhk.formats.documents import read_document
+from gpuhk.table import Column, Table
+
+BENCH_FORMAT, BENCH_VERSION = "gpuhk-bench", 1
+LKH = "lkh"
+
+
+class Measurement(NamedTuple):
+    contestant: str
+    family: str
+    n: int
+    rate: float  # instances a second: the median of the rounds
+    slowest: float
+    fastest: float
+    shortfall: float  # mean, in percent of the exact bound
+    worst_shortfall: float
+    instances: int  # in a round
+    warm_up_seconds: float
+
+
+class Run(NamedTuple):
+    rows: list[Measurement]
+    skipped: dict[str, str]  # why a contestant, or one of its cases, did not run
+    setting: dict[str, Any]  # hardware, versions and options
+
+    def save(self, path: Path) -> None:
+        stored = {"format": BENCH_FORMAT, "version": BENCH_VERSION, **self._asdict()}
+        stored["rows"] = [row._asdict() for row in self.rows]
+        write_text(path, json.dumps(stored, indent=1) + "\n")
+
+    @classmethod
+    def load(cls, path: Path) -> "Run":
+        stored = read_document(path, BENCH_FORMAT, BENCH_VERSION)
+        kinds = Measurement.__annotations__.items()
+        try:
+            rows = [Measurement(*(kind(row[key]) for key, kind in kinds)) for row in stored["rows"]]
+            if not all(row.rate > 0 and row.n > 0 for row in rows):
+                raise ValueError("a rate or size is not positive")
+            return cls(rows, dict(stored["skipped"]), dict(stored["setting"]))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise GpuhkError(f"{path}: the bench run is damaged ({error!r})") from error
+
+
+def bench_tables(runs: dict[str, Run]) -> list[Table]:
+    """A table a class. Several runs stand side by side, each over its own machine's LKH."""
+    columns = [
+        Column("n", "N", "{:,}".format),
+        Column("contestant", "back end", str),
+        Column("rate", "a second", "{:,.1f}".format),
+        Column("spread", "spread", "±{:.0%}".format),
+        Column("over_lkh", "over LKH", "{:,.1f}x".format),
+        Column("shortfall", "shortfall", "{:.4f}%".format),
+        Column("worst_shortfall", "worst", "{:.4f}%".format),
+    ]
+    tables: dict[str, Table] = {}
+    for name, run in runs.items():
+        peer = {(row.family, row.n): row.rate for row in run.rows if row.contestant == LKH}
+        for row in run.rows:
+            table = tables.setdefault(row.family, Table(row.family, row.family, columns))
+            over = row.rate / peer[row.family, row.n] if (row.family, row.n) in peer else None
+            who, spread = (
+                f"{name}: " * (len(runs) > 1) + row.contestant,
+                (row.fastest - row.slowest) / 2 / row.rate,
+            )
+            table.add(row.n, who, row.rate, spread, over, row.shortfall, row.worst_shortfall)
+    for table in tables.values():
+        table.rows.sort(key=lambda row: row["n"])
+    reasons = [
+        f"{f'{name}: ' * (len(runs) > 1)}{who}: {why}"
+        for name, run in runs.items()
+        for who, why in run.skipped.items()
+    ]
+    return [*tables.values(), *[Table("skipped", "Not run", [], remarks=reasons)] * bool(reasons)]

@@ -1,0 +1,70 @@
+"""The expected bound and optimum of a random class, from the paper's figures or a study's."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuhk.errors import GpuhkError
+from gpuhk.instances.families import RandomClass
+from gpuhk.study import published
+from gpuhk.study.statistics import Estimate, Fit, Sample, adjusted_means, fit, powers_for
+
+
+class Expectation(NamedTuple):
+    bound: Estimate
+    optimum: Estimate | None
+    source: str
+    cautions: list[str]
+
+
+def published_fit(label: str) -> Fit:
+    """The paper's fit, redone from its tables, which also yields the covariance."""
+    points = adjusted_means(published.BOUNDS[label], published.SHORTFALLS[label])
+    return fit(points, powers_for(RandomClass.named(label)))
+
+
+def expectation(family: RandomClass, n: int, folder: Path | None = None) -> Expectation:
+    label, cautions = family.label, []
+    if folder:
+        from gpuhk.study.analysis import Study
+
+        study = Study.read(folder)
+        if label not in study.cells:
+            raise GpuhkError(f"{folder} has no class {label}; it has {', '.join(study.cells)}")
+        curve: Fit | None = study.fit(label)
+        gaps, source = study.gaps(label), f"the study in {folder}"
+    else:
+        curve = published_fit(label) if label in published.BOUNDS else None
+        gaps, source = published.GAPS.get(label, {}), f"published: {published.CITATION}"
+    if curve:
+        normalised, low, high = curve.at(n), min(curve.points), max(curve.points)
+        if not low <= n <= high:
+            cautions.append(
+                f"N = {n:,} is outside the fit's range of {low:,} to {high:,}: "
+                "the interval may not hold"
+            )
+    elif limits := published.constants(label):
+        normalised = limits[0]
+        effect = "" if family.torus else ", and a cube's boundary adds several percent"
+        cautions.append(
+            f"only the limit for large N is published for this class{effect}: use --study"
+        )
+    else:
+        raise GpuhkError(f"nothing is published for {label}: run a study of it, and pass --study")
+    bound = normalised.times(Estimate(n**family.exponent, 0.0))
+    gaps = {size: sample for size, sample in gaps.items() if sample.size > 1}
+    if gaps and not min(gaps) <= n <= max(gaps):
+        cautions.append(
+            f"gaps are known from N = {min(gaps):,} to {max(gaps):,}: the optimum uses the nearest"
+        )
+    return Expectation(bound, bound.times(_ratio_at(n, gaps)) if gaps else None, source, cautions)
+
+
+def _ratio_at(n: int, gaps: dict[int, Sample]) -> Estimate:
+    """Optimum over bound, interpolated in log N."""
+    sizes = sorted(gaps)
+    columns = np.array([gaps[size].estimate for size in sizes]).T / 100
+    gap, error = (float(np.interp(math.log(n), np.log(sizes), column)) for column in columns)
+    return Estimate(1 + gap, error)

@@ -1,0 +1,223 @@
+"""A study's tables, each with our figure beside the published one and a z-score."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from gpuhk.errors import GpuhkError
+from gpuhk.instances.families import RandomClass
+from gpuhk.study import published
+from gpuhk.study.analysis import FEWEST_GAPS, Study
+from gpuhk.study.expect import published_fit
+from gpuhk.study.library import LibraryGap
+from gpuhk.study.statistics import Estimate, adjusted_means
+from gpuhk.table import Column, Table
+
+_NORMS = {"euclidean": "L2", "manhattan": "L1", "chebyshev": "Linf"}
+
+
+def short_name(label: str) -> str:
+    family = RandomClass.named(label)
+    if family.family == "matrix":
+        return label
+    name = f"{family.dim}d {_NORMS[family.metric]}{' torus' * family.torus}"
+    return name if family.family == "uniform" else f"{family.family} {name}"
+
+
+_CLASS, _N = Column("class", "class", short_name), Column("n", "N", "{:,}".format)
+_SAMPLES, _Z = Column("samples", "samples", "{:,}".format), Column("z", "z", "{:+.1f}".format)
+
+
+def _decimals(places: int, *columns: tuple[str, str]) -> list[Column]:
+    return [Column(key, header, f"{{:.{places}f}}".format) for key, header in columns]
+
+
+def tables_of(study: Study, library: list[LibraryGap]) -> list[Table]:
+    tables = [
+        _gaps(study),
+        _bounds(study),
+        _shortfalls(study),
+        *_fits(study),
+        _variance(study),
+        _library(library),
+    ]
+    return [table for table in tables if table.rows or table.remarks]
+
+
+def _gaps(study: Study) -> Table:
+    numbers = _decimals(
+        4,
+        ("mean", "mean"),
+        ("deviation", "dev."),
+        ("half_width_95", "±95%"),
+        ("published", "paper"),
+    )
+    table = Table(
+        "gaps",
+        "Gaps, 100 (OPT - HK) / HK (Tables 1-5)",
+        [_CLASS, _N, _SAMPLES, Column("proved", "proved", str), *numbers, _Z],
+    )
+    for label, cells in study.cells.items():
+        for n, ours in study.gaps(label).items():
+            theirs = published.GAPS.get(label, {}).get(n)
+            z = ours.estimate.z_against(theirs and theirs.estimate)
+            table.add(
+                label,
+                n,
+                ours.size,
+                cells[n].proved,
+                ours.mean,
+                ours.deviation,
+                ours.half_width,
+                theirs and theirs.mean,
+                z,
+            )
+    if any(row["proved"] < row["samples"] for row in table.rows):
+        table.remarks.append("Tours that are not proved optimal make a gap too high, if anything.")
+    return table
+
+
+def _bounds(study: Study) -> Table:
+    numbers = _decimals(
+        5,
+        ("mean", "mean"),
+        ("deviation", "dev."),
+        ("half_width_95", "±95%"),
+        ("published", "paper"),
+    )
+    table = Table(
+        "bounds",
+        "Ascent's bound / N^((d-1)/d) (Tables 6, 7, 9)",
+        [_CLASS, _N, _SAMPLES, *numbers, _Z],
+    )
+    for label in study.cells:
+        paper = published.BOUNDS.get(label, {})
+        adjusted = adjusted_means(study.bounds(label), study.shortfalls(label))
+        their_adjusted = adjusted_means(paper, published.SHORTFALLS.get(label, {}))
+        for n, ours in study.bounds(label).items():
+            z = adjusted[n].z_against(their_adjusted.get(n)) if n in adjusted else None
+            table.add(
+                label,
+                n,
+                ours.size,
+                ours.mean,
+                ours.deviation,
+                ours.half_width,
+                paper[n].mean if n in paper else None,
+                z,
+            )
+    table.remarks.append("z compares the means after each side's own shortfall is added.")
+    return table
+
+
+def _shortfalls(study: Study) -> Table:
+    numbers = _decimals(6, ("mean", "mean"), ("half_width_95", "±95%"))
+    table = Table(
+        "shortfalls",
+        "Shortfall, (HK - ascent) / N^((d-1)/d) (Tables 6, 7, 9)",
+        [
+            _CLASS,
+            _N,
+            _SAMPLES,
+            *numbers,
+            *_decimals(4, ("percent", "% of HK")),
+            *_decimals(5, ("published", "paper")),
+            _Z,
+        ],
+    )
+    for label in study.cells:
+        for n, ours in study.shortfalls(label).items():
+            theirs = published.SHORTFALLS.get(label, {}).get(n)
+            percent = 100 * ours.mean / (study.cells[label][n].bound.mean() + ours.mean)
+            z = ours.estimate.z_against(theirs and theirs.estimate)
+            table.add(
+                label, n, ours.size, ours.mean, ours.half_width, percent, theirs and theirs.mean, z
+            )
+    if table.rows:
+        table.remarks.append(
+            "These are two different ascents: a negative z means that ours is closer."
+        )
+    return table
+
+
+def _fits(study: Study) -> Iterator[Table]:
+    compared = [
+        *_decimals(5, ("value", "ours"), ("half_width_95", "±95%"), ("published", "paper")),
+        _Z,
+    ]
+    terms = Table(
+        "fits",
+        "Fits of the adjusted means: the sum of coefficient / N^power",
+        [_CLASS, Column("power", "power", "{:.3g}".format), *compared],
+    )
+    quality = Table(
+        "goodness",
+        "Goodness of the fits",
+        [
+            _CLASS,
+            *_decimals(2, ("chi_squared", "chi²")),
+            Column("freedom", "freedom", str),
+            *_decimals(3, ("p_value", "p")),
+        ],
+    )
+    limits = Table(
+        "constants",
+        "Asymptotic constants (Table 8)",
+        [
+            _CLASS,
+            Column("constant", "constant", str),
+            Column("gap_n", "gap at N", "{:,}".format),
+            *compared,
+        ],
+    )
+    for label in study.cells:
+        try:
+            curve, theirs = study.fit(label), [*published.constants(label), None, None]
+            paper = published_fit(label) if label in published.BOUNDS else None
+            for k, power in enumerate(curve.powers.tolist()):
+                terms.add(label, power, *_beside(curve.term(k), paper and paper.term(k)))
+            quality.add(label, curve.chi_squared, curve.freedom, curve.p_value)
+            limits.add(label, "C_HK", None, *_beside(curve.term(0), theirs[0]))
+            optimal, n = study.optimal_constant(label)
+            limits.add(label, "C_OPT", n, *_beside(optimal, theirs[1]))
+        except GpuhkError as error:
+            limits.remarks.append(f"{short_name(label)}: {error}.")
+    if terms.rows:
+        terms.remarks.append(
+            "The paper's coefficients are refitted here from its published tables."
+        )
+    if any(row["p_value"] < 0.01 for row in quality.rows):
+        quality.remarks.append(
+            "Where p is below 0.01 the form does not fit, and its intervals are too narrow."
+        )
+    yield from (terms, quality, limits)
+
+
+def _beside(ours: Estimate, theirs: Estimate | None) -> tuple[Any, ...]:
+    return ours.value, ours.half_width, theirs and theirs.value, ours.z_against(theirs)
+
+
+def _variance(study: Study) -> Table:
+    title = "Variance of the tour's length over that of its ratio to HK (Figure 1)"
+    table = Table(
+        "variance_reduction", title, [_CLASS, _N, _SAMPLES, *_decimals(1, ("factor", "factor"))]
+    )
+    for label, cells in study.cells.items():
+        for n, cell in cells.items():
+            if len(cell.gaps) >= FEWEST_GAPS:
+                table.add(label, n, len(cell.gaps), cell.variance_reduction)
+    return table
+
+
+def _library(gaps: list[LibraryGap]) -> Table:
+    lengths = [*_decimals(3, ("bound", "HK")), *_decimals(0, ("optimum", "known optimum"))]
+    table = Table(
+        "tsplib",
+        "TSPLIB gaps (Figure 2)",
+        [Column("name", "file", str), _N, *lengths, *_decimals(3, ("gap_percent", "gap %"))],
+    )
+    for gap in gaps:
+        table.add(*gap, gap.gap)
+    if gaps:
+        mean = sum(gap.gap for gap in gaps) / len(gaps)
+        table.remarks.append(f"Mean gap {mean:.3f}%; the paper has roughly 0.8% for its files.")
+    return table
