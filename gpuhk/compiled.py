@@ -11,13 +11,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Casts for kernels. An unsigned index spares Numba's test for negative ones, and a cast constant
+# spares it from compiling the callee once more for that literal.
+signed: Callable[[Any], int] = cast(Any, np.intp)
+unsigned: Callable[[Any], int] = cast(Any, np.uintp)
+narrow: Callable[[Any], int] = cast(Any, np.uint32)
 
 _PACKAGE = Path(__file__).parent
 _LAYERS = ("instances", "geometry", "ascent", "lp", "tours")

@@ -35,6 +35,7 @@ def verify(instance: Instance, certificate: Certificate) -> Verdict:
         other = read_as * (certificate.metric != instance.metric.name)
         return Verdict(False, f"the certificate is for another instance{other}")
     pi, arithmetic = certificate.penalties, "exact integers" if instance.integral else "float64"
+    value: Fraction | None
     if not instance.integral:
         value = _value(instance, pi, lambda i, j: _costs(instance, i, j) + (pi[i] + pi[j]))
     else:

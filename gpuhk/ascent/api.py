@@ -161,15 +161,18 @@ def _from_instances(
 def _from_array(
     data: Any, metric: str, torus: bool, choice: Choice
 ) -> tuple[Sequence[int], Iterator[Stack]]:
+    prepare: Callable[[Stack], Stack]
     if hasattr(data, "detach"):  # a PyTorch tensor that tracks gradients refuses export
         data = data.detach()
     if hasattr(data, "__dlpack_device__") and data.__dlpack_device__()[0] in _DLPACK_CUDA:
-        from gpuhk.ascent.cuda.arrays import checked_stack, device_array
+        from gpuhk.ascent.cuda.arrays import device_array, ready_stack
 
-        array, prepare = device_array(data), checked_stack
+        array, prepare = device_array(data), ready_stack
     else:
         array, prepare = real_array(data, "a batch"), Stack.checked
     check_batch_shape(array.shape, METRICS[metric])
+    if METRICS[metric].radius and (torus or array.shape[2] != 2):
+        raise GpuhkError(f"{metric} takes latitude and longitude, and no torus")
     count, size = len(array), choice.capacity(array.shape[1:])
     names = [f"instance {index}" for index in range(count)]
     whole = Stack(array, METRICS[metric], torus, names)

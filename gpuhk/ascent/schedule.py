@@ -43,6 +43,9 @@ CLUSTER_DIRECTION_CAP = 1.5
 WIDEST_MOAT = 4.0
 # A disagreement of this share of the bound takes about a whole schedule to undo.
 FULL_REWIND = 1.4e-3
+# From the third stage on, a last stage that gains this share of the bound has not settled: long,
+# thin instances need their penalties to travel far. The gain then counts as a disagreement.
+STILL_CLIMBING = 0.006
 MOST_CANDIDATES = 6  # a city and checkpoint
 
 
@@ -65,13 +68,13 @@ _OPENING = Stage(0.06, 4, np.inf, np.inf)  # on nearest neighbours
 EFFORTS = {
     "fast": Effort(60, 0.95, 1.9, 3, (Stage(0.08, 5, np.inf, np.inf), Stage(1.0, 5, 0.7, 1e-3))),
     "default": Effort(
-        116, 0.7, 2.3, 10, (_OPENING, Stage(0.3, 6, 0.6, 3e-3), Stage(1.0, 5, 0.2, 5e-5))
+        116, 0.7, 2.3, 30, (_OPENING, Stage(0.3, 6, 0.6, 3e-3), Stage(1.0, 5, 0.2, 5e-5))
     ),
     "tight": Effort(
         800,
         0.75,
         2.3,
-        16,
+        30,
         (
             _OPENING._replace(until=0.01),
             Stage(0.04, 6, 1.0, 4e-3),
@@ -111,6 +114,12 @@ def schedule_for(effort: str, explicit: bool) -> Schedule:
         retries=retries,
         unit_stride=0.8 if explicit else 0.42,
     )
+
+
+def unsettled(schedule: Schedule, stage: int, excess_promise: float, gain: float) -> float:
+    """A checkpoint's disagreement. Both arguments are shares of the bound."""
+    is_last = stage >= 2 and stage == len(schedule.tolerances) - 1
+    return max(excess_promise, gain) if is_last and gain > STILL_CLIMBING else excess_promise
 
 
 def retry_step(schedule: Schedule, stage: int, disagreement: float) -> int:

@@ -26,7 +26,8 @@ INSTANCE_KEYS = ("locs", "costs")
 NPZ_VERSION = 1  # of the archives that `generate` writes
 PICKLE_ADVICE = (
     "pickles are never loaded, as they can run code. If you trust this one, convert it: python -c "
-    "\"import pickle, numpy; numpy.save('data.npy', numpy.array(pickle.load(open('data.pkl', 'rb')), float))\""
+    "\"import pickle, numpy; numpy.save('data.npy', "
+    "numpy.array(pickle.load(open('data.pkl', 'rb')), float))\""
 )
 
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from gpuhk.errors import GpuhkError
 from gpuhk.formats.atomic import write_text
-from gpuhk.formats.loading import text_of
-from gpuhk.formats.source import opened
+from gpuhk.formats.documents import read_document
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
 
@@ -56,25 +55,12 @@ def write_certificate(
 
 
 def read_certificate(path: Path) -> Certificate:
-    with opened(path) as source:
-        try:
-            stored = json.loads("".join(block.text for block in text_of(source)[1]))
-        except (ValueError, RecursionError) as error:
-            cause = getattr(error, "msg", "it is too deep or too long")
-            raise source.error(
-                f"this is no JSON: {cause}", getattr(error, "lineno", None)
-            ) from error
-        if not isinstance(stored, dict) or stored.get("format") != CERTIFICATE_FORMAT:
-            raise source.error("this is no gpuhk certificate")
-        if stored.get("version") != CERTIFICATE_VERSION:
-            raise source.error(
-                f"this gpuhk reads certificates of version {CERTIFICATE_VERSION}: upgrade it"
-            )
-        bound, penalties = stored.get("bound"), stored.get("penalties")
-        if not isinstance(penalties, list) or not all(map(_is_usable, [bound, *penalties])):
-            raise source.error("`bound` must be a finite number, and `penalties` a list of them")
-        digest, metric = str(stored.get("digest")), str(stored.get("metric"))
-        return Certificate(digest, metric, stored["bound"], np.array(penalties, float))
+    stored = read_document(path, CERTIFICATE_FORMAT, CERTIFICATE_VERSION)
+    bound, penalties = stored.get("bound"), stored.get("penalties")
+    if not isinstance(penalties, list) or not all(map(_is_usable, [bound, *penalties])):
+        raise GpuhkError(f"{path}: `bound` must be a finite number, and `penalties` a list of them")
+    digest, metric = str(stored.get("digest")), str(stored.get("metric"))
+    return Certificate(digest, metric, stored["bound"], np.array(penalties, float))
 
 
 def _is_usable(number: Any) -> bool:

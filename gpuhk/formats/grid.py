@@ -43,8 +43,8 @@ def read_grid(source: Source, blocks: Iterable[Block], decimal: str | None) -> G
         shown = (cell for cells in body for cell in cells[:_SAMPLE_CELLS])
         decimal = decimal_mark(shown, "," if separator == ";" else ".")
     if decimal is None:
-        cause = "numbers like 1,234 or 1.234 could hold decimals or thousands: name the mark with --decimal"
-        raise source.error(cause, sample[start][0])
+        cause = "numbers like 1,234 or 1.234 could hold decimals or thousands"
+        raise source.error(f"{cause}: name the mark with --decimal", sample[start][0])
     width = max(len(header or []), round(np.median([len(cells) for cells in body])))
     numeric = [k for k in range(width) if _mostly_numbers([x[k] for x in body[:9] if k < len(x)])]
     grid = Grid(
@@ -124,10 +124,14 @@ def _counts_columns(cells: list[str], below: list[Row]) -> bool:
     """Whether a row of numbers is a header, as data frames write one for unnamed columns."""
     words = [cell.strip() for cell in cells]
     if not _stands_for_number(words[0]) and len(words) > 2:
-        labels = [row[0].strip() for _, row in below]
-        counting = words[1:] == [str(k) for k in range(len(words) - 1)]
-        return labels[: len(words) - 1] == words[1 : len(labels) + 1] or (counting and not words[0])
-    if words not in ([str(k) for k in range(len(words))], [str(k + 1) for k in range(len(words))]):
+        # With a blank diagonal, any symmetric matrix's first row repeats its first column.
+        labels, names = [row[0].strip() for _, row in below], words[1:]
+        repeated = labels[: len(names)] == names[: len(labels)]
+        has_diagonal = any(map(is_number, below[0][1][1:2]))
+        return (repeated and (has_diagonal or _counts(names))) or (
+            names[0] == "0" and _counts(names) and not words[0]
+        )
+    if not _counts(words):
         return False
     if len(words) > 3 and len(below) == min(
         len(words), _SAMPLE_ROWS - 1
@@ -140,6 +144,10 @@ def _counts_columns(cells: list[str], below: list[Row]) -> bool:
     )
 
 
+def _counts(words: list[str]) -> bool:
+    return any(words == [str(first + k) for k in range(len(words))] for first in (0, 1))
+
+
 def _stands_for_number(cell: str) -> bool:
     return is_number(cell) or bool(_MISSING.fullmatch(cell.strip()))
 
@@ -150,7 +158,8 @@ def _mostly_numbers(cells: list[str]) -> bool:
 
 def _filled(source: Source, grid: Grid, rows: Iterator[Row], decimal: str) -> Grid:
     width = grid.values.shape[1]
-    parts, lines = [grid.values], []
+    parts = [grid.values]
+    lines: list[int] = []
     while batch := list(islice(rows, 1 + _BATCH_CELLS // width)):
         for number, cells in batch:
             if len(cells) > width and any(map(is_number, cells[width:])):

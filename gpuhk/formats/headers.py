@@ -16,7 +16,8 @@ def axis_named(name: str) -> str | None:
 
 
 def names_an_id(name: str) -> bool:
-    known = r"|#|unnamed: \d+|(.*[\W_])?(id|index|idx|no|nr|num|number)\.?|node|city|stop|name|label|row"
+    numbers = r"(.*[\W_])?(id|index|idx|no|nr|num|number)\.?"
+    known = rf"|#|unnamed: \d+|{numbers}|node|city|stop|name|label|row"
     return bool(re.fullmatch(known, name, re.IGNORECASE))
 
 

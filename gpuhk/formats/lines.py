@@ -1,4 +1,4 @@
-"""The text data sets of learned solvers, an instance a line: x1 y1 ... xn yn output t1 ... tn t1."""
+"""Learned solvers' data sets, an instance a line: x1 y1 ... xn yn output t1 ... tn t1."""
 
 import re
 from collections.abc import Iterable, Iterator

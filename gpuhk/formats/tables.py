@@ -72,7 +72,7 @@ def _id_columns(grid: Grid) -> list[int]:
     labels: list[int] = []
     for k in grid.numeric:
         column = grid.values[:, k]
-        counts = len(column) > 1 and column[0] in (0, 1) and (np.diff(column) == 1).all()
+        counts = len(column) > 1 and column[0] in (0, 1) and (column[1:] == column[:-1] + 1).all()
         named = grid.header is not None and names_an_id(grid.header[k])
         if named or (
             counts and k == grid.numeric[len(labels)] and len(grid.numeric) - len(labels) > 2
@@ -96,7 +96,8 @@ def _doubt_about(grid: Grid, body: list[int], options: ReadOptions) -> str | Non
     whole = (grid.values[:, body] == np.rint(grid.values[:, body])).all(axis=0)
     first = grid.values[:, body[0]]
     if not grid.header and (
-        whole.any() != whole.all() or (whole[0] and len(first) > 5 and (np.diff(first) > 0).all())
+        whole.any() != whole.all()
+        or (whole[0] and len(first) > 5 and (first[1:] > first[:-1]).all())
     ):
         return "a column of whole numbers could be a coordinate, or ids or demands"
     return None

@@ -207,8 +207,8 @@ def _warn_of_coarse_rounding(source: Source, points: np.ndarray, metric: Metric)
     fractional = (points != np.rint(points)).any()
     if not metric.radius and fractional and 0 < extent < 2 * n ** (1 / dim):
         warnings.warn(
-            f"{source.label}: {metric.name} rounds distances to whole numbers, which wipes them out "
-            f"here, as the points span only {extent:.3g}. Use --no-round, or scale the points up",
+            f"{source.label}: {metric.name} rounds distances to whole numbers, which wipes them "
+            f"out here, as the points span only {extent:.3g}. Use --no-round, or scale them up",
             GpuhkWarning,
             stacklevel=2,
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuhk.compiled import kernel
+from gpuhk.compiled import kernel, unsigned
 from gpuhk.geometry.keys import mask_for, number_in
 
 
@@ -13,12 +13,12 @@ def with_found(edges: np.ndarray, found: np.ndarray, below: float) -> np.ndarray
     both = np.empty((len(edges) + n * k, 2), np.uint32)
     for e in range(len(edges)):
         both[e, 0], both[e, 1] = edges[e, 0], edges[e, 1]
-    count = np.uintp(len(edges))
+    count = unsigned(len(edges))
     for city in range(1, n):
         for slot in range(k):
             other = number_in(found[city, slot], mask_for(n))
             both[count, 0], both[count, 1] = city, other
-            count += np.uintp((other != 0) & (found[city, slot] < below))
+            count += unsigned((other != 0) & (found[city, slot] < below))
     return both[:count]
 
 
@@ -37,11 +37,11 @@ def distinct(n: int, edges: np.ndarray, more: np.ndarray) -> np.ndarray:
             low, high = min(source[e, 0], source[e, 1]), max(source[e, 0], source[e, 1])
             grouped[ends[low], 0], grouped[ends[low], 1] = low, high
             ends[low] += 1
-    last_partner, count = np.zeros(n, np.uint32), np.uintp(0)
+    last_partner, count = np.zeros(n, np.uint32), unsigned(0)
     for e in range(len(grouped)):
         low, high = grouped[e, 0], grouped[e, 1]
         grouped[count, 0], grouped[count, 1] = low, high
-        count += np.uintp(last_partner[high] != low + 1)
+        count += unsigned(last_partner[high] != low + 1)
         last_partner[high] = low + 1
     return grouped[:count].copy()
 

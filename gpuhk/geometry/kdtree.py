@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel
+from gpuhk.compiled import inlined, kernel, signed, unsigned
 from gpuhk.geometry.sets import singletons
 from gpuhk.geometry.space import Rule, greater, lesser, tabulated
 from gpuhk.instances.metrics import EXPLICIT
@@ -51,10 +51,10 @@ def arrange(rule: Rule, data: np.ndarray) -> Cities:
         if node * width == 2 * leaves:
             width //= 2
         leaf = node * width - leaves
-        start, stop = np.intp(starts[leaf]), np.intp(starts[leaf + width])
+        start, stop = signed(starts[leaf]), signed(starts[leaf + width])
         axes[node] = _fit_box(cities, node, start, stop)
         if width > 1:
-            _select(cities, axes[node], start, np.intp(starts[leaf + width // 2]), stop - 1)
+            _select(cities, axes[node], start, signed(starts[leaf + width // 2]), stop - 1)
     return cities
 
 
@@ -65,7 +65,7 @@ def _fit_box(cities: Cities, node: int, start: int, stop: int) -> int:
     for axis in range(cities.data.shape[1]):
         low, high = np.inf, -np.inf
         for city in range(start, stop):
-            x = cities.data[np.uintp(city), axis]
+            x = cities.data[unsigned(city), axis]
             low, high = lesser(low, x), greater(high, x)
         cities.boxes[node, 2 * axis], cities.boxes[node, 2 * axis + 1] = low, high
         if high - low > extent:
@@ -82,12 +82,12 @@ def _select(cities: Cities, axis: int, low: int, rank: int, high: int) -> None:
         pivot = points[low + (low * 7919 + high * 104729) % (high - low + 1), axis]
         i, j = low, high
         while i <= j:
-            while points[np.uintp(i), axis] < pivot:
+            while points[unsigned(i), axis] < pivot:
                 i += 1
-            while points[np.uintp(j), axis] > pivot:
+            while points[unsigned(j), axis] > pivot:
                 j -= 1
             if i <= j:
-                _swap(cities, np.uintp(i), np.uintp(j))
+                _swap(cities, unsigned(i), unsigned(j))
                 i, j = i + 1, j - 1
         if j < rank:
             low = i
@@ -96,7 +96,7 @@ def _select(cities: Cities, axis: int, low: int, rank: int, high: int) -> None:
 
 
 @inlined
-def _swap(cities: Cities, i: np.uintp, j: np.uintp) -> None:
+def _swap(cities: Cities, i: int, j: int) -> None:
     cities.original[i], cities.original[j] = cities.original[j], cities.original[i]
     for axis in range(cities.data.shape[1]):
         cities.data[i, axis], cities.data[j, axis] = cities.data[j, axis], cities.data[i, axis]

@@ -5,12 +5,11 @@ Such a key keeps the sign and the leading digits of its value, at any magnitude.
 
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic
 
-from gpuhk.compiled import inlined
+from gpuhk.compiled import inlined, unsigned
 
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -28,21 +27,21 @@ def _float_of(_: Any, bits: Any) -> Any:
 
 
 @inlined
-def mask_for(count: int) -> np.uint64:
+def mask_for(count: int) -> int:
     """The bits needed for numbers up to the count."""
-    return np.uint64((1 << (64 - leading_zeros(count))) - 1)
+    return unsigned((1 << (64 - leading_zeros(count))) - 1)
 
 
 @inlined
-def pack(value: float, number: Any, mask: np.uint64) -> float:
-    return _float_of(bits_of(value) & ~mask | np.uint64(number))
+def pack(value: float, number: Any, mask: int) -> float:
+    return _float_of(bits_of(value) & ~mask | unsigned(number))
 
 
 @inlined
-def number_in(key: float, mask: np.uint64) -> np.uint64:
+def number_in(key: float, mask: int) -> int:
     return bits_of(key) & mask
 
 
 @inlined
-def value_in(key: float, mask: np.uint64) -> float:
+def value_in(key: float, mask: int) -> float:
     return _float_of(bits_of(key) & ~mask)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from gpuhk.compiled import inlined, kernel
+from gpuhk.compiled import inlined, kernel, narrow, signed, unsigned
 from gpuhk.geometry.sets import find_root, singletons
 from gpuhk.geometry.space import Rule, cost, greater
 
@@ -45,23 +45,23 @@ def link(rule: Rule, data: np.ndarray, pi: np.ndarray, edges: np.ndarray) -> Lin
 
     row, place = np.empty(n - 1, np.uint32), np.empty(n, np.uint32)
     gaps = np.empty((64 - leading_zeros(n - 1), n - 1))
-    member = find_root(root, np.uint32(1))
+    member = find_root(root, narrow(1))
     for p in range(n - 1):
         row[p], place[member], gaps[0, p] = member, p, gap_after[member]
         member = following[member]
     for level in range(1, len(gaps)):
-        half = np.uintp(1 << (level - 1))
+        half = unsigned(1 << (level - 1))
         for p in range(n - 1 - (1 << level)):
-            gaps[level, p] = greater(gaps[level - 1, p], gaps[level - 1, np.uintp(p) + half])
+            gaps[level, p] = greater(gaps[level - 1, p], gaps[level - 1, unsigned(p) + half])
     return Linkage(tree, weights, row, place, gaps)
 
 
 @inlined
 def bottleneck(gaps: np.ndarray, first: int, last: int) -> float:
     """The largest gap between two places, first < last."""
-    level = np.uintp(63 - leading_zeros(np.intp(last) - np.intp(first)))
+    level = unsigned(63 - leading_zeros(signed(last) - signed(first)))
     return greater(
-        gaps[level, np.uintp(first)], gaps[level, np.uintp(last) - (np.uintp(1) << level)]
+        gaps[level, unsigned(first)], gaps[level, unsigned(last) - (unsigned(1) << level)]
     )
 
 
@@ -76,12 +76,12 @@ def clusters(linkage: Linkage) -> tuple[np.ndarray, np.ndarray]:
     for p in range(count):
         start = p
         while start > 0 and gap[start - 1] <= gap[p]:
-            start = np.intp(spans[start - 1, 0])
+            start = signed(spans[start - 1, 0])
         spans[p, 0] = start
     for p in range(count - 1, -1, -1):
         end = p + 1
         while end < count and gap[end] < gap[p]:
-            end = np.intp(spans[end, 1]) - 1
+            end = signed(spans[end, 1]) - 1
         spans[p, 1] = end + 1
         left = gap[spans[p, 0] - 1] if spans[p, 0] > 0 else np.inf
         merged = min(left, gap[end] if end < count else np.inf)
@@ -104,11 +104,11 @@ def ascending(values: np.ndarray) -> np.ndarray:
             i, j = start, middle
             for k in range(start, stop):
                 if i < middle and j < stop:
-                    right = np.intp(keys[np.uintp(j)] < keys[np.uintp(i)])
+                    right = signed(keys[unsigned(j)] < keys[unsigned(i)])
                 else:
-                    right = np.intp(j < stop)
-                taken = np.uintp(i + right * (j - i))
-                spare[np.uintp(k)], spare_keys[np.uintp(k)] = order[taken], keys[taken]
+                    right = signed(j < stop)
+                taken = unsigned(i + right * (j - i))
+                spare[unsigned(k)], spare_keys[unsigned(k)] = order[taken], keys[taken]
                 i, j = i + 1 - right, j + right
         order, spare, keys, spare_keys = spare, order, spare_keys, keys
         width *= 2

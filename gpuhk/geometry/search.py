@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from gpuhk.compiled import either, in_kernels, inlined, kernel
+from gpuhk.compiled import either, in_kernels, inlined, kernel, narrow, signed, unsigned
 from gpuhk.geometry.kdtree import LEAF_SIZE, Cities
 from gpuhk.geometry.keys import mask_for, pack, value_in
 from gpuhk.geometry.linkage import bottleneck
@@ -64,7 +64,7 @@ def new_query(cities: Cities, pi: np.ndarray, place: np.ndarray, gaps: np.ndarra
     leaves = len(cities.boxes) // 2
     lowest, spans = np.empty(2 * leaves), np.empty((2 * leaves, 2), np.uint32)
     for leaf in range(leaves):
-        least, first, last = np.inf, np.uint32(len(pi)), np.uint32(0)
+        least, first, last = np.inf, narrow(len(pi)), narrow(0)
         for city in range(cities.starts[leaf], cities.starts[leaf + 1]):
             least = lesser(least, pi[city])
             first, last = min(first, place[city]), max(last, place[city])
@@ -87,7 +87,7 @@ def search(
 def _search(
     cities: Cities, query: Query, found: np.ndarray, asking: np.ndarray, threads: int
 ) -> None:
-    _search_some(cities, query, found, asking, np.intp(0), _piece_count(cities))
+    _search_some(cities, query, found, asking, signed(0), _piece_count(cities))
 
 
 @either
@@ -107,27 +107,27 @@ def _search_some(
         if len(cities.boxes):
             _walk(cities, query, found, scratch, piece, _gather(cities, scratch, asking, piece))
         elif asking[piece]:
-            _scan_row(cities.data, query, found, scratch.weights, np.uintp(piece))
+            _scan_row(cities.data, query, found, scratch.weights, unsigned(piece))
 
 
 @inlined
 def _scan_row(
-    matrix: np.ndarray, query: Query, found: np.ndarray, weights: np.ndarray, city: np.uintp
+    matrix: np.ndarray, query: Query, found: np.ndarray, weights: np.ndarray, city: int
 ) -> None:
     """Go round from just after the city, which spreads tied edges over many partners."""
     n, pi, own = len(matrix), query.pi, query.pi[city]
     ceiling = _widest(query, 0, n - 2)
-    start, left, run = np.intp(city) + 1, n - 2, _FIRST_RUN
+    start, left, run = signed(city) + 1, n - 2, _FIRST_RUN
     while left:
         start = 1 if start == n else start
         length = min(run, left, n - start)
-        limit, passing = _limit(found, city), np.uint64(0)
-        for k in range(np.uintp(length)):
-            other = np.uintp(start) + k
+        limit, passing = _limit(found, city), unsigned(0)
+        for k in range(unsigned(length)):
+            other = unsigned(start) + k
             weight = lesser(matrix[city, other], LARGEST_COST) + (own + pi[other])
             weights[k] = weight
-            passing |= np.uint64(weight - ceiling < limit) << k
-        _keep_best(query, found, city, np.uintp(start), weights, passing)
+            passing |= unsigned(weight - ceiling < limit) << k
+        _keep_best(query, found, city, unsigned(start), weights, passing)
         start, left, run = start + length, left - length, min(2 * run, _RUN)
 
 
@@ -145,14 +145,14 @@ def _walk(
     cities: Cities, query: Query, found: np.ndarray, scratch: Scratch, leaf: int, members: int
 ) -> None:
     """Visit the leaf itself, then the sibling of each node above it."""
-    one, leaves = np.uintp(1), np.uintp(len(cities.boxes) // 2)
-    own = above = leaves + np.uintp(leaf)
-    scratch.stack[0], depth = own, np.uintp(members > 0)
+    one, leaves = unsigned(1), unsigned(len(cities.boxes) // 2)
+    own = above = leaves + unsigned(leaf)
+    scratch.stack[0], depth = own, unsigned(members > 0)
     limit = np.inf
     while depth or (above > one and members):
         if depth:
             depth -= one
-            node = np.uintp(scratch.stack[depth])
+            node = unsigned(scratch.stack[depth])
         else:
             node, above = above ^ one, above >> one
         weight = box_cost(cities.rule, cities.boxes, own, node)
@@ -164,8 +164,8 @@ def _walk(
         if node >= leaves:
             limit = _meet(cities, query, found, scratch, members, node)
         else:
-            axis, left = np.uintp(2 * cities.axes[node]), node + node
-            right_first = np.uintp(cities.boxes[own, axis] > cities.boxes[left, axis + one])
+            axis, left = unsigned(2 * cities.axes[node]), node + node
+            right_first = unsigned(cities.boxes[own, axis] > cities.boxes[left, axis + one])
             scratch.stack[depth], scratch.stack[depth + one] = (
                 left + one - right_first,
                 left + right_first,
@@ -175,12 +175,12 @@ def _walk(
 
 @inlined
 def _meet(
-    cities: Cities, query: Query, found: np.ndarray, scratch: Scratch, members: int, node: np.uintp
+    cities: Cities, query: Query, found: np.ndarray, scratch: Scratch, members: int, node: int
 ) -> float:
     """Try the members' edges into a leaf. Return the largest limit that a member has then."""
-    pi, leaf = query.pi, node - np.uintp(len(cities.boxes) // 2)
-    start, stop = np.uintp(cities.starts[leaf]), np.uintp(cities.starts[leaf + np.uintp(1)])
-    close = np.uint64(0)
+    pi, leaf = query.pi, node - unsigned(len(cities.boxes) // 2)
+    start, stop = unsigned(cities.starts[leaf]), unsigned(cities.starts[leaf + unsigned(1)])
+    close = unsigned(0)
     for member in range(members):
         city = scratch.members[member]
         here = query.place[city]
@@ -188,19 +188,19 @@ def _meet(
         weight += pi[city] + query.lowest[node]
         ceiling = _widest(query, min(here, query.spans[node, 0]), max(here, query.spans[node, 1]))
         scratch.ceilings[member] = ceiling
-        close |= np.uint64(weight - ceiling < _limit(found, city)) << np.uint64(member)
+        close |= unsigned(weight - ceiling < _limit(found, city)) << unsigned(member)
     while close:
         city, ceiling = (
             scratch.members[trailing_zeros(close)],
             scratch.ceilings[trailing_zeros(close)],
         )
-        close &= close - np.uint64(1)
-        limit, passing = _limit(found, city), np.uint64(0)
+        close &= close - unsigned(1)
+        limit, passing = _limit(found, city), unsigned(0)
         for k in range(stop - start):
             other = start + k
             weight = cost(cities.rule, cities.data, city, other) + (pi[city] + pi[other])
             scratch.weights[k] = weight
-            passing |= np.uint64((weight - ceiling < limit) & (other != city)) << k
+            passing |= unsigned((weight - ceiling < limit) & (other != city)) << k
         _keep_best(query, found, city, start, scratch.weights, passing)
     largest = -np.inf
     for member in range(members):
@@ -214,23 +214,23 @@ def _widest(query: Query, first: int, last: int) -> float:
 
 
 @inlined
-def _limit(found: np.ndarray, city: np.uintp) -> float:
-    return value_in(found[city, np.uintp(found.shape[1] - 1)], mask_for(len(found)))
+def _limit(found: np.ndarray, city: int) -> float:
+    return value_in(found[city, unsigned(found.shape[1] - 1)], mask_for(len(found)))
 
 
 @inlined
 def _keep_best(
     query: Query,
     found: np.ndarray,
-    city: np.uintp,
-    start: np.uintp,
+    city: int,
+    start: int,
     weights: np.ndarray,
-    passing: np.uint64,
+    passing: int,
 ) -> None:
     """Merge the run's edges whose bits are set into the city's sorted keys."""
     while passing:
-        k = np.uintp(trailing_zeros(passing))
-        passing &= passing - np.uint64(1)
+        k = unsigned(trailing_zeros(passing))
+        passing &= passing - unsigned(1)
         a, b = query.place[city], query.place[start + k]
         alpha = weights[k] - _widest(query, min(a, b), max(a, b))
         key = pack(alpha, start + k, mask_for(len(found)))

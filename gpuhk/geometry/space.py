@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel
+from gpuhk.compiled import inlined, kernel, unsigned
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.metrics import EXPLICIT, L1, L2, NEAREST, UNROUNDED, UP
 
@@ -33,7 +33,7 @@ def greater(a: float, b: float) -> float:
 @inlined
 def cost(rule: Rule, data: np.ndarray, i: int, j: int) -> float:
     """The cost between rows i and j of embedded points, or of a matrix."""
-    a, b = np.uintp(i), np.uintp(j)
+    a, b = unsigned(i), unsigned(j)
     if rule.norm == EXPLICIT:
         return lesser(data[a, b], LARGEST_COST)
     if rule.plain:
@@ -47,20 +47,18 @@ def cost(rule: Rule, data: np.ndarray, i: int, j: int) -> float:
 
 
 @inlined
-def box_cost(rule: Rule, boxes: np.ndarray, a: np.uintp, b: np.uintp) -> float:
+def box_cost(rule: Rule, boxes: np.ndarray, a: int, b: int) -> float:
     """At most the cost between any points of two boxes, rounding errors included."""
     total = 0.0
     for axis in range(boxes.shape[1] // 2):
-        low, high = np.uintp(2 * axis), np.uintp(2 * axis + 1)
+        low, high = unsigned(2 * axis), unsigned(2 * axis + 1)
         delta = _apart(rule, boxes[b, low] - boxes[a, high], boxes[a, low] - boxes[b, high])
         total = _with_axis(rule, total, delta)
     return _finished(rule, total)
 
 
 @inlined
-def point_box_cost(
-    rule: Rule, points: np.ndarray, a: np.uintp, boxes: np.ndarray, b: np.uintp
-) -> float:
+def point_box_cost(rule: Rule, points: np.ndarray, a: int, boxes: np.ndarray, b: int) -> float:
     """`box_cost` where the first box is one point."""
     if rule.plain:
         dx = greater(greater(boxes[b, 0] - points[a, 0], points[a, 0] - boxes[b, 1]), 0.0)
@@ -68,7 +66,7 @@ def point_box_cost(
         return _rounded(rule, math.sqrt(dx * dx + dy * dy))
     total = 0.0
     for axis in range(points.shape[1]):
-        x, low, high = points[a, axis], np.uintp(2 * axis), np.uintp(2 * axis + 1)
+        x, low, high = points[a, axis], unsigned(2 * axis), unsigned(2 * axis + 1)
         total = _with_axis(rule, total, _apart(rule, boxes[b, low] - x, x - boxes[b, high]))
     return _finished(rule, total)
 

@@ -67,7 +67,7 @@ def check_matrices(matrices: np.ndarray, name: Namer) -> None:
                 f"image {back}. Only symmetric instances have this bound; min(M, M.T) gives a "
                 "valid one"
             )
-    for index in np.flatnonzero(np.fmax.reduce(matrices, axis=(1, 2)) > LARGEST_COST):
+    for index in np.flatnonzero(np.fmax.reduce(matrices, axis=(1, 2)) > LARGEST_COST).tolist():
         _check_tour_can_exist(matrices[index] <= LARGEST_COST, name(index))
 
 

@@ -45,7 +45,12 @@ class Stack:
         return Stack(self.data[start:stop], self.metric, self.torus, self.names[start:stop])
 
     def on_host(self) -> "Stack":
-        return self if isinstance(self.data, np.ndarray) else replace(self, data=self.data.get())
+        """A device array is fetched, and checked, as the host has not seen it yet."""
+        return (
+            self
+            if isinstance(self.data, np.ndarray)
+            else replace(self, data=self.data.get()).checked()
+        )
 
     def matrices(self) -> np.ndarray:
         """All costs, (B, N, N)."""

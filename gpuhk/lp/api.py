@@ -136,3 +136,14 @@ def exact_stream(
             return error
 
     return in_order(solve_stack, stacks, threads, deadline.interrupt, is_heavy)
+
+
+def exact_values(instances: Iterable[Instance], threads: int) -> np.ndarray:
+    values = []
+    for ((_, _, result),) in exact_stream(
+        (Stack.of([x]) for x in instances), "auto", None, threads
+    ):
+        if isinstance(result, GpuhkError):
+            raise result
+        values.append(result.value)
+    return np.array(values)

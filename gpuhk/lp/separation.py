@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel
+from gpuhk.compiled import inlined, kernel, narrow, signed
 from gpuhk.geometry.sets import find_root, list_ring, singletons
 from gpuhk.lp.cuts import Ragged, incidence, with_room
 
@@ -57,7 +57,7 @@ def _shrink(n: int, edges: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.nd
                 node[b] = a
                 following[a], following[b] = following[b], following[a]
     for city in range(n):
-        node[city] = find_root(node, np.uint32(city))
+        node[city] = find_root(node, narrow(city))
     return node, following
 
 
@@ -87,7 +87,7 @@ def _depth_first(network: Network, node: np.ndarray) -> np.ndarray:
     order, stack, seen = np.empty(n, np.uint32), np.empty(n, np.uint32), np.zeros(n, np.bool_)
     count = 0
     for start in node:
-        stack[0], depth, seen[start] = start, np.intp(not seen[start]), True
+        stack[0], depth, seen[start] = start, signed(not seen[start]), True
         while depth:
             depth -= 1
             here = order[count] = stack[depth]
@@ -107,7 +107,7 @@ def _drain(network: Network, source: int) -> int:
     while missing > VIOLATION:
         end, reached = _search(network, source)
         if end >= 0:
-            missing -= _augment(network, source, np.uint32(end), missing)
+            missing -= _augment(network, source, narrow(end), missing)
         for k in range(reached):
             network.via[network.queue[k]] = -1
         if end < 0:
@@ -130,7 +130,7 @@ def _search(network: Network, source: int) -> tuple[int, int]:
                 network.queue[reached], network.via[there] = there, e
                 reached += 1
                 if network.in_sink[there]:
-                    return np.intp(there), reached
+                    return signed(there), reached
     return -1, reached
 
 
@@ -152,7 +152,7 @@ def _augment(network: Network, source: int, end: int, most: float) -> float:
 
 @inlined
 def _end(network: Network, e: int, node: int) -> int:
-    return np.intp(network.edges[e, 1] == node)
+    return signed(network.edges[e, 1] == node)
 
 
 @inlined

@@ -11,7 +11,7 @@ from gpuhk.ascent.api import as_instances, batch
 from gpuhk.errors import GpuhkError
 from gpuhk.instances.checks import real_array
 from gpuhk.instances.instance import Instance
-from gpuhk.instances.stack import Stack
+from gpuhk.lp.api import exact_values
 from gpuhk.machine import thread_count
 from gpuhk.moments import Moments
 from gpuhk.tours.lengths import as_order, gap_percent, length_of
@@ -51,7 +51,7 @@ def gap(
     instances = as_instances(data, metric, torus)
     measured = _measured(instances, tours, lengths)
     values = (
-        _exact_values(instances, threads)
+        exact_values(instances, thread_count(threads))
         if exact
         else batch(instances, backend=backend, effort=effort, threads=threads).values
     )
@@ -108,16 +108,3 @@ def _as_list(tours: Any) -> Sequence[Any]:
         raise GpuhkError("a tour must be a list of cities")
     tours = list(tours)
     return [tours] if tours and np.ndim(tours[0]) == 0 else tours
-
-
-def _exact_values(instances: list[Instance], threads: int | None) -> list[float]:
-    from gpuhk.lp.api import exact_stream
-
-    values = []
-    for ((_, _, result),) in exact_stream(
-        (Stack.of([x]) for x in instances), "auto", None, thread_count(threads)
-    ):
-        if isinstance(result, GpuhkError):
-            raise result
-        values.append(result.value)
-    return values

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import bare, inlined
+from gpuhk.compiled import bare, inlined, signed
 from gpuhk.tours.moves import DEPTH, Landscape, improve, weight
 from gpuhk.tours.ring import JOURNAL_LENGTH, Ring, neighbour, reverse, undo
 
@@ -56,11 +56,11 @@ def kick_and_descend(
         ring.written[0] = 0
         if _choose_cuts(land, ring, agenda.cuts, sites[kick], luck[kick]):
             gain = _double_bridge(land, ring, agenda)
-            gain += descend(land, ring, agenda, np.intp(JOURNAL_LENGTH), np.bool_(True))
+            gain += descend(land, ring, agenda, signed(JOURNAL_LENGTH), True)
             if gain > -land.least_gain:
                 total += gain
             else:
-                undo(ring, np.intp(0))
+                undo(ring, signed(0))
     return total
 
 
@@ -73,7 +73,7 @@ def _choose_cuts(
     for k in range(1, 4):
         for chance in luck[k - 1]:
             first, count = land.starts[city], land.starts[city + 1] - land.starts[city]
-            city = np.intp(land.candidates[first + np.intp(chance * count)])
+            city = signed(land.candidates[first + signed(chance * count)])
         slot = k
         while slot and ring.position[cuts[slot - 1]] > ring.position[city]:
             cuts[slot], slot = cuts[slot - 1], slot - 1
@@ -85,7 +85,7 @@ def _choose_cuts(
 def _double_bridge(land: Landscape, ring: Ring, agenda: Agenda) -> float:
     """Cut after each of four cities, and join the paths A B C D as A D C B. Return the gain."""
     a, b, c, d = agenda.cuts[0], agenda.cuts[1], agenda.cuts[2], agenda.cuts[3]
-    one = np.intp(1)
+    one = signed(1)
     a2, b2 = neighbour(ring, a, one), neighbour(ring, b, one)
     c2, d2 = neighbour(ring, c, one), neighbour(ring, d, one)
     for before, first, last in ((a, a2, d), (a, d, c2), (d, c, b2), (c, b, a2)):

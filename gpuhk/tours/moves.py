@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import bare, inlined
+from gpuhk.compiled import bare, inlined, signed, unsigned
 from gpuhk.geometry.space import Rule, cost, lesser
 from gpuhk.tours.ring import Ring, neighbour, reverse, steps, undo
 
@@ -35,7 +35,7 @@ class Landscape(NamedTuple):
 @inlined
 def weight(land: Landscape, a: int, b: int) -> float:
     capped = lesser(cost(land.rule, land.data, a, b), land.dearest)
-    return capped + (land.pi[np.uintp(a)] + land.pi[np.uintp(b)])
+    return capped + (land.pi[unsigned(a)] + land.pi[unsigned(b)])
 
 
 @bare
@@ -64,10 +64,10 @@ def _best_step(
     land: Landscape, ring: Ring, chain: np.ndarray, depth: int, t1: int, t2: int, credit: float
 ) -> tuple[float, float]:
     """Note the first step that gains, or else the one of most credit. Return gain and credit."""
-    onward = 1 if neighbour(ring, t1, np.intp(1)) == t2 else -1
+    onward = 1 if neighbour(ring, t1, signed(1)) == t2 else -1
     chain[depth, 0], most = _NONE, 0.0
     for k in range(land.starts[t2], land.starts[t2 + 1]):
-        t3, after_one = np.intp(land.candidates[k]), credit - land.weights[k]
+        t3, after_one = signed(land.candidates[k]), credit - land.weights[k]
         if after_one <= 0:
             break
         if t3 == t1 or t3 == neighbour(ring, t2, onward):
@@ -77,7 +77,7 @@ def _best_step(
             after_two = after_one + weight(land, t3, t4)
             gain = after_two - weight(land, t4, t1) if side != onward else 0.0
             if gain > land.least_gain:
-                _note(chain[depth], t2, t3, t4, np.intp(_NONE), np.intp(_NONE))
+                _note(chain[depth], t2, t3, t4, signed(_NONE), signed(_NONE))
                 return gain, after_two
             gain, most = _third_edge(
                 land, ring, chain, depth, (t1, t2, t3, t4), onward, after_two, most
@@ -103,7 +103,7 @@ def _third_edge(
         ring, t3, onward
     )  # t2..t3 became a subtour, which t5-t6 must open
     for k in range(land.starts[t4], land.starts[t4 + 1]):
-        t5, left = np.intp(land.candidates[k]), credit - land.weights[k]
+        t5, left = signed(land.candidates[k]), credit - land.weights[k]
         if left <= 0:
             break
         if t5 == t1 or t5 == neighbour(ring, t4, onward) or t5 == neighbour(ring, t4, -onward):
@@ -150,7 +150,7 @@ def _note(step: np.ndarray, t2: int, t3: int, t4: int, t5: int, t6: int) -> None
 
 @inlined
 def _span(ring: Ring, t1: int, step: np.ndarray) -> int:
-    to_t3, to_t5 = steps(ring, t1, step[1], np.intp(1)), steps(ring, t1, step[3], np.intp(1))
+    to_t3, to_t5 = steps(ring, t1, step[1], signed(1)), steps(ring, t1, step[3], signed(1))
     n = len(ring.order)
     return max(min(to_t3, n - to_t3), min(to_t5, n - to_t5))
 
@@ -158,7 +158,7 @@ def _span(ring: Ring, t1: int, step: np.ndarray) -> int:
 @bare
 def _take(ring: Ring, t1: int, step: np.ndarray) -> None:
     t2, t3, t4, t5, t6 = step[0], step[1], step[2], step[3], step[4]
-    onward = 1 if neighbour(ring, t1, np.intp(1)) == t2 else -1
+    onward = 1 if neighbour(ring, t1, signed(1)) == t2 else -1
     if t4 != neighbour(ring, t3, onward):  # one or two 2-opt moves
         reverse(ring, t1, t2, t4)
         if t5 != _NONE:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined
+from gpuhk.compiled import inlined, signed, unsigned
 
 JOURNAL_LENGTH = 1 << 14
 
@@ -25,14 +25,14 @@ def new_ring(order: np.ndarray) -> Ring:
 @inlined
 def neighbour(ring: Ring, city: int, direction: int) -> int:
     """The next city for direction 1, the previous one for -1."""
-    position = np.intp(ring.position[np.uintp(city)]) + direction
-    return np.intp(ring.order[0 if position == len(ring.order) else position])
+    position = signed(ring.position[unsigned(city)]) + direction
+    return signed(ring.order[0 if position == len(ring.order) else position])
 
 
 @inlined
 def steps(ring: Ring, start: int, city: int, direction: int) -> int:
     """How far a city is from the start, going in the direction."""
-    ahead = np.intp(ring.position[np.uintp(city)]) - np.intp(ring.position[np.uintp(start)])
+    ahead = signed(ring.position[unsigned(city)]) - signed(ring.position[unsigned(start)])
     ahead *= direction
     return ahead + len(ring.order) if ahead < 0 else ahead
 
@@ -41,9 +41,9 @@ def steps(ring: Ring, start: int, city: int, direction: int) -> int:
 def reverse(ring: Ring, before: int, first: int, last: int) -> None:
     """Turn the path first..last, which follows `before`; or the rest, if that is shorter."""
     n = len(ring.order)
-    if neighbour(ring, before, np.intp(1)) != first:
+    if neighbour(ring, before, signed(1)) != first:
         first, last = last, first
-    start, length = np.intp(ring.position[first]), steps(ring, first, last, np.intp(1)) + 1
+    start, length = signed(ring.position[first]), steps(ring, first, last, signed(1)) + 1
     if 2 * length > n:
         start, length = (start + length) % n, n - length
     _turn(ring, start, length)
@@ -64,7 +64,7 @@ def _turn(ring: Ring, start: int, length: int) -> None:
     n = len(ring.order)
     i, j = start, (start + length - 1) % n
     for _ in range(length // 2):
-        a, b = ring.order[np.uintp(i)], ring.order[np.uintp(j)]
-        ring.order[np.uintp(i)], ring.order[np.uintp(j)] = b, a
+        a, b = ring.order[unsigned(i)], ring.order[unsigned(j)]
+        ring.order[unsigned(i)], ring.order[unsigned(j)] = b, a
         ring.position[a], ring.position[b] = j, i
         i, j = 0 if i == n - 1 else i + 1, n - 1 if j == 0 else j - 1

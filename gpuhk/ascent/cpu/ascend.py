@@ -11,14 +11,14 @@ from gpuhk.ascent.cpu.graph import Graph, candidate_graph, span, tree_edges
 from gpuhk.ascent.cpu.step import Climber, Hierarchy, measure, move, new_climber, new_hierarchy
 from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, STEP
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.compiled import bare, either, kernel
+from gpuhk.compiled import bare, either, kernel, signed
 from gpuhk.geometry.edges import chain, distinct, with_found
 from gpuhk.geometry.kdtree import Cities, arrange
 from gpuhk.geometry.linkage import Linkage, link
 from gpuhk.geometry.one_tree import hub_costs, nearest_neighbours, settle, snap_to_grid, tree_value
 from gpuhk.geometry.space import Rule
 
-_retry_step = either(constants.retry_step)
+_retry_step, _unsettled = either(constants.retry_step), either(constants.unsettled)
 # A first tree whose longest edge is within this many medians is close enough to set the scales.
 _EVEN_TREE = 6.0
 _SAME_VALUE = 1e-12
@@ -37,7 +37,7 @@ def ascend_stack(
     for k in range(len(data)):
         if monitor[ORDER] != ABANDON:
             values[k] = ascend(
-                arrange(rule, data[k]), whole[k], schedule, monitor, penalties[k], np.intp(1)
+                arrange(rule, data[k]), whole[k], schedule, monitor, penalties[k], signed(1)
             )
 
 
@@ -52,7 +52,7 @@ def ascend(
 ) -> float:
     """Return the best proved value, and write the penalties that prove it."""
     n = len(penalties)
-    edges, linkage, near = _first_graph(cities, np.intp(schedule.candidates[0]), threads)
+    edges, linkage, near = _first_graph(cities, signed(schedule.candidates[0]), threads)
     climber = new_climber(linkage.weights, near, hub_costs(cities), schedule.unit_stride)
     hierarchy = new_hierarchy(linkage, constants.FIRST_CLUSTER_WEIGHT, climber.widest_moat)
     best, trial, proved = np.zeros(n), np.zeros(n), -np.inf
@@ -69,23 +69,25 @@ def ascend(
         span(graph, trial, threads)
         limits, k = (
             _scaled(climber.reach, schedule.reaches[stage + 1]),
-            np.intp(schedule.candidates[stage + 1]),
+            signed(schedule.candidates[stage + 1]),
         )
         linkage, found = settle(cities, trial, tree_edges(graph), limits, k, threads)
         value = tree_value(linkage.weights, climber.spokes, trial, whole)
-        if value > proved:
+        gain = value - proved
+        if gain > 0:
             proved = monitor[PROVED] = value
             _copy(trial, best)
 
-        disagreement = (promised - value) / max(abs(proved), climber.unit, 1e-300)
-        if monitor[ORDER] or (is_tour and disagreement < _SAME_VALUE):
+        size = max(abs(proved), climber.unit, 1e-300)
+        if monitor[ORDER] or (is_tour and promised - value < _SAME_VALUE * size):
             break
+        disagreement = _unsettled(schedule, stage, (promised - value) / size, gain / size)
         if disagreement > schedule.tolerances[stage] and retries < schedule.retries:
             step, retries = _retry_step(schedule, stage, disagreement), retries + 1
             _restart(climber, best)
         else:
             stage += 1
-            step = np.intp(schedule.ends[stage])
+            step = signed(schedule.ends[stage])
         if stage < len(schedule.tolerances):
             edges = distinct(
                 n, with_found(linkage.tree, found, np.inf), edges[: len(edges) if retries else 0]

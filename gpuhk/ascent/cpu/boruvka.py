@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel
+from gpuhk.compiled import inlined, kernel, signed, unsigned
 from gpuhk.geometry.keys import bits_of, number_in
 from gpuhk.geometry.space import lesser
 
@@ -48,18 +48,18 @@ def new_forest(components: int, edges: int) -> Forest:
 
 @inlined
 def set_edge(forest: Forest, e: int, a: int, b: int, key: float) -> None:
-    forest.ends[np.uintp(2 * e)], forest.ends[np.uintp(2 * e + 1)] = a, b
-    forest.keys[np.uintp(e)] = key
+    forest.ends[unsigned(2 * e)], forest.ends[unsigned(2 * e + 1)] = a, b
+    forest.keys[unsigned(e)] = key
 
 
 @inlined
 def edge_at(forest: Forest, e: int) -> tuple[int, int, float]:
-    return forest.ends[np.uintp(2 * e)], forest.ends[np.uintp(2 * e + 1)], forest.keys[np.uintp(e)]
+    return forest.ends[unsigned(2 * e)], forest.ends[unsigned(2 * e + 1)], forest.keys[unsigned(e)]
 
 
 @inlined
 def contract(
-    forest: Forest, components: int, edges: int, mask: np.uint64, rounds: int
+    forest: Forest, components: int, edges: int, mask: int, rounds: int
 ) -> tuple[int, int]:
     """Run Boruvka's rounds, and return how many components and edges are left."""
     taken = 0
@@ -75,7 +75,7 @@ def contract(
 
 
 @inlined
-def _find_lightest(forest: Forest, components: int, edges: int, mask: np.uint64) -> None:
+def _find_lightest(forest: Forest, components: int, edges: int, mask: int) -> None:
     lightest = forest.lightest
     for c in range(components):
         lightest[c] = np.inf
@@ -93,21 +93,21 @@ def _find_lightest(forest: Forest, components: int, edges: int, mask: np.uint64)
 
 
 @inlined
-def _hook(forest: Forest, components: int, mask: np.uint64, taken: int) -> int:
+def _hook(forest: Forest, components: int, mask: int, taken: int) -> int:
     """Point each component across its lightest edge, and number those that stay roots."""
     forest.parent[OUTSIDE] = forest.label[OUTSIDE] = OUTSIDE
     merged = 0
     for c in range(1, components):
-        key = forest.lightest[np.uintp(c)]
-        other = np.intp(forest.across[number_in(key, mask)]) ^ c
-        mutual = bits_of(forest.lightest[np.uintp(other)]) == bits_of(key)
-        moves = np.intp((other != OUTSIDE) & ((other < c) | ~mutual))
-        forest.parent[np.uintp(c)] = c + moves * (other - c)
-        forest.label[np.uintp(c)] = c - merged
+        key = forest.lightest[unsigned(c)]
+        other = signed(forest.across[number_in(key, mask)]) ^ c
+        mutual = bits_of(forest.lightest[unsigned(other)]) == bits_of(key)
+        moves = signed((other != OUTSIDE) & ((other < c) | ~mutual))
+        forest.parent[unsigned(c)] = c + moves * (other - c)
+        forest.label[unsigned(c)] = c - merged
         merged += moves
     for c in range(1, components):
-        before = c - np.intp(forest.label[np.uintp(c)])
-        forest.chosen[np.uintp(taken + before)] = number_in(forest.lightest[np.uintp(c)], mask)
+        before = c - signed(forest.label[unsigned(c)])
+        forest.chosen[unsigned(taken + before)] = number_in(forest.lightest[unsigned(c)], mask)
     return merged
 
 
@@ -136,7 +136,7 @@ def _drop_inner_edges(forest: Forest, edges: int) -> int:
             _renamed(forest, e + 3),
         ):
             set_edge(forest, kept, a, b, key)
-            kept += np.intp(a != b)
+            kept += signed(a != b)
     return kept
 
 

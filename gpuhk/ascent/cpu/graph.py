@@ -19,7 +19,7 @@ from gpuhk.ascent.cpu.boruvka import (
     new_forest,
     set_edge,
 )
-from gpuhk.compiled import bare, in_kernels, inlined, kernel
+from gpuhk.compiled import bare, in_kernels, inlined, kernel, signed, unsigned
 from gpuhk.geometry.kdtree import Cities
 from gpuhk.geometry.keys import mask_for, number_in, pack
 from gpuhk.geometry.space import cost
@@ -82,7 +82,7 @@ def candidate_graph(cities: Cities, edges: np.ndarray) -> Graph:
 
 @inlined
 def _block_of(city: int) -> int:
-    return (np.intp(city) - 1) // BLOCK
+    return (signed(city) - 1) // BLOCK
 
 
 def span(graph: Graph, pi: np.ndarray, threads: int) -> None:
@@ -93,7 +93,7 @@ def span(graph: Graph, pi: np.ndarray, threads: int) -> None:
 
 @in_kernels(span)
 def _span(graph: Graph, pi: np.ndarray, threads: int) -> None:
-    _span_blocks(graph, pi, np.intp(0), len(graph.left))
+    _span_blocks(graph, pi, signed(0), len(graph.left))
     if len(graph.left) > 1:
         _join_blocks(graph, pi)
 
@@ -106,14 +106,14 @@ def _span_blocks(graph: Graph, pi: np.ndarray, start: int, stop: int) -> None:
         slots, size = graph.starts[block + 1] - first, _size_of(graph, block)
         mask = mask_for(slots)
         for e in range(slots):
-            slot = np.uintp(first + e)
+            slot = unsigned(first + e)
             i, j = graph.edges[slot, 0], graph.edges[slot, 1]
             key = pack(graph.costs[slot] + (pi[i] + pi[j]) + _NOT_ZERO, e + 1, mask)
             set_edge(forest, e, _component_of(i, block), _component_of(j, block), key)
         components, edges = contract(forest, size + 1, slots, mask, rounds)
         graph.left[block, 0], graph.left[block, 1] = components - 1, edges
         for k in range(size + 1 - components):
-            graph.tree[np.uintp(block * BLOCK + k)] = first + forest.chosen[k] - 1
+            graph.tree[unsigned(block * BLOCK + k)] = first + forest.chosen[k] - 1
 
 
 @bare
@@ -124,15 +124,15 @@ def _join_blocks(graph: Graph, pi: np.ndarray) -> None:
         forest, first = _forest_of(graph, block), graph.starts[block]
         for e in range(graph.left[block, 1]):
             a, b, key = edge_at(forest, e)
-            slot = first + np.intp(number_in(key, mask_for(graph.starts[block + 1] - first))) - 1
+            slot = first + signed(number_in(key, mask_for(graph.starts[block + 1] - first))) - 1
             if b == OUTSIDE:  # leave word for the later block, which adds the edge
                 rest.across[graph.twins[slot]] = components + a
             else:
-                near = np.intp(rest.across[slot]) if a == OUTSIDE else components + a
+                near = signed(rest.across[slot]) if a == OUTSIDE else components + a
                 set_edge(rest, edges, near, components + b, pack(key, slot + 1, mask))
                 edges += 1
         components += graph.left[block, 0]
-    contract(rest, components + 1, edges, mask, np.intp(_ALL_ROUNDS))
+    contract(rest, components + 1, edges, mask, signed(_ALL_ROUNDS))
     # A block of c components left c entries of the tree open.
     taken = 0
     for block in range(len(graph.left)):
@@ -149,8 +149,8 @@ def _size_of(graph: Graph, block: int) -> int:
 
 @inlined
 def _component_of(city: int, block: int) -> int:
-    number = np.intp(city) - block * BLOCK
-    return number * (np.uintp(number - 1) < np.uintp(BLOCK))
+    number = signed(city) - block * BLOCK
+    return number * (unsigned(number - 1) < unsigned(BLOCK))
 
 
 @inlined

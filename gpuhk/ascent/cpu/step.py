@@ -7,6 +7,7 @@ import numpy as np
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.graph import Graph
 from gpuhk.compiled import bare, inlined, kernel
+from gpuhk.geometry.keys import mask_for, value_in
 from gpuhk.geometry.linkage import Linkage, clusters
 from gpuhk.geometry.one_tree import hub_edges
 from gpuhk.geometry.space import greater, lesser
@@ -48,10 +49,11 @@ def new_climber(
         merges[len(merges) // 2] - base
     ) + rule.UNIT_OF_MEAN * total / len(merges)
     pi, stride, reach = np.zeros(n), np.zeros(n), np.zeros(n)
-    longest = merges[-1] - base
+    longest, mask = merges[-1] - base, mask_for(n)
     for city in range(1, n):
-        first = greater(lesser(near[city, 0], spokes[city]) - base, 0.0)
-        second = greater(lesser(greater(near[city, 0], spokes[city]), near[city, 1]) - base, 0.0)
+        nearest, next_nearest = value_in(near[city, 0], mask), value_in(near[city, 1], mask)
+        first = greater(lesser(nearest, spokes[city]) - base, 0.0)
+        second = greater(lesser(greater(nearest, spokes[city]), next_nearest) - base, 0.0)
         pi[city] = -rule.HEAD_START * (first + second) / 2
         stride[city] = unit_stride * unit + rule.LOCAL_STRIDE * second
         reach[city] = (unit + second) / 2

@@ -161,12 +161,12 @@ def _checkpoint(
     linkage = prim(weights)
     edges = np.c_[linkage.gaps, np.partition(weights[:, 0], 1, axis=1)[:, :2]]
     value = np.array([_proved(*one) for one in zip(edges, trial, group.whole, strict=True)])
-    better = value > group.proved
+    gain, better = value - group.proved, value > group.proved
     group.proved[better], group.best[better] = value[better], trial[better]
 
-    disagreement = (promised - value) / np.maximum(
-        np.maximum(np.abs(group.proved), group.unit), 1e-300
-    )
+    size = np.maximum(np.abs(group.proved), group.unit).clip(1e-300)
+    shares = zip((promised - value) / size, gain / size, strict=True)
+    disagreement = np.array([rule.unsettled(schedule, stage, *pair) for pair in shares])
     retry = (disagreement > schedule.tolerances[stage]) & (group.retries < schedule.retries)
     group.retries += retry
     group.stage += ~retry

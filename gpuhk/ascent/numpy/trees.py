@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Linkage(NamedTuple):
-    """Prim's order lays the cities in a row in which every single-linkage cluster is an interval."""
+    """Prim's order lays the cities in a row where every single-linkage cluster is an interval."""
 
     row: np.ndarray  # (B, N - 1)
     gaps: np.ndarray  # (B, N - 2): the weight by which the next city in the row joined
@@ -48,8 +48,8 @@ def bottlenecks(linkage: Linkage) -> np.ndarray:
             by_place[:, place - 1, :place], linkage.gaps[:, place - 1, None]
         )
     by_place = np.maximum(by_place, by_place.transpose(0, 2, 1))
-    place = np.argsort(linkage.row, axis=1)
-    return by_place[np.arange(count)[:, None, None], place[:, :, None], place[:, None, :]]
+    where = np.argsort(linkage.row, axis=1)
+    return by_place[np.arange(count)[:, None, None], where[:, :, None], where[:, None, :]]
 
 
 def clusters(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

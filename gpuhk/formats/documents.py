@@ -1,0 +1,24 @@
+"""JSON files that name their format and its version."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from gpuhk.formats.loading import text_of
+from gpuhk.formats.source import opened
+
+
+def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
+    with opened(path) as source:
+        try:
+            stored = json.loads("".join(block.text for block in text_of(source)[1]))
+        except (ValueError, RecursionError) as error:
+            cause = getattr(error, "msg", "it is too deep or too long")
+            raise source.error(
+                f"this is no JSON: {cause}", getattr(error, "lineno", None)
+            ) from error
+        if not isinstance(stored, dict) or stored.get("format") != kind:
+            raise source.error(f"this is no {kind} file")
+        if stored.get("version") != version:
+            raise source.error(f"this gpuhk reads {kind} files of version {version}: upgrade it")
+        return stored
