@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+import gpuhk
+from gpuhk import GpuhkError
+from gpuhk.ascent.cpu.graph import BLOCK, candidate_graph, span, tree_edges
+from gpuhk.ascent.protocol import LARGE
+from gpuhk.geometry.edges import distinct
+from gpuhk.geometry.linkage import link
+from gpuhk.geometry.one_tree import first_guess
+from gpuhk.geometry.prepare import cities_of, proved_value
+from tests.oracles import tsplib_table, uniform
+
+POINTS = np.random.default_rng(0).random((300, 40, 2))
+
+
+def test_threads_do_not_change_a_batch():
+    one, three = (gpuhk.batch(POINTS, backend="cpu", threads=count) for count in (1, 3))
+    assert np.array_equal(one.values, three.values)
+    assert np.array_equal(one.penalties, three.penalties)
+
+
+def test_threads_do_not_change_a_large_instance():
+    instance, seen = uniform(LARGE + 1), []
+    one, three = (
+        gpuhk.bound(instance, "cpu", "fast", count, progress=seen.append) for count in (1, 3)
+    )
+    assert one.value == three.value == proved_value(instance, one.penalties)
+    assert one.value / np.sqrt(instance.n) == pytest.approx(0.7122, abs=0.005)  # the paper's fit
+    assert {state.steps for state in seen} == {60}
+
+
+@pytest.mark.parametrize("n", [BLOCK, BLOCK + 1, BLOCK + 2, 3 * BLOCK + 77])
+def test_blocks_join_into_the_minimum_tree(n):
+    cities, pi = cities_of(uniform(n)), np.random.default_rng(0).random(n) / 100
+    guess = first_guess(cities, pi, 1)
+    edges = distinct(n, guess, guess[:0])
+    graph = candidate_graph(cities, edges)
+    span(graph, pi, 2)
+    by_blocks, by_kruskal = (
+        link(cities.rule, cities.data, pi, x).weights for x in (tree_edges(graph), edges)
+    )
+    assert by_blocks == pytest.approx(by_kruskal, rel=1e-9)
+
+
+def test_arrays_of_any_layout_and_lists_agree():
+    data = POINTS[:5].astype(np.float32)
+    frozen = data.astype(float)
+    frozen.flags.writeable = False
+    values = [
+        gpuhk.batch(x, backend="cpu").values
+        for x in (data, np.asfortranarray(data), frozen, list(data), data.tolist())
+    ]
+    assert all(np.array_equal(x, values[0]) for x in values)
+
+
+def test_an_empty_batch():
+    assert gpuhk.batch([]).values.shape == gpuhk.batch(POINTS[:0]).values.shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "cause"),
+    [
+        (POINTS[0], {}, r"data\[None\]"),
+        (POINTS, {"metric": "explicit"}, r"\(B, N, N\)"),
+        (np.where(np.arange(300)[:, None, None] == 250, np.nan, POINTS), {}, "instance 250"),
+        (POINTS, {"effort": "huge"}, "unknown effort"),
+        (POINTS, {"backend": "tpu"}, "unknown back end"),
+        (POINTS, {"threads": 0}, "threads"),
+        ("a.tsp", {}, "load_all"),
+    ],
+)
+def test_bad_batches(data, options, cause):
+    with pytest.raises(GpuhkError, match=cause):
+        gpuhk.batch(data, **options)
+
+
+def test_too_little_memory_is_refused_with_an_estimate(monkeypatch):
+    monkeypatch.setattr("gpuhk.machine.free_memory", lambda: 10**8)
+    with pytest.raises(GpuhkError, match=r"needs about 0\.2 GB of memory, and 0\.1 GB is free"):
+        gpuhk.bound(uniform(200_000), "cpu")
+
+
+def test_large_tsplib_files(shared):
+    for name, row in tsplib_table(shared).items():
+        if int(row["n"]) > 5000:
+            value = gpuhk.bound(gpuhk.load(shared / "tsplib" / f"{name}.tsp"), "cpu").value
+            assert 0.9995 * float(row["hk"]) <= value <= float(row["hk"]), name

@@ -1,0 +1,69 @@
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gpuhk
+from gpuhk.ascent.cuda.devices import open_gpus
+from tests.cuda.standin import Machine
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--shared", type=Path, help="a folder with tsplib/, reference/ and inputs/")
+
+
+@pytest.fixture(scope="session")
+def shared(request):
+    folder = request.config.getoption("--shared")
+    if folder is None:
+        pytest.skip("needs --shared=FOLDER")
+    return folder.resolve()
+
+
+@pytest.fixture
+def machine(monkeypatch):
+    """An emulated GPU, in CuPy's place."""
+    emulated = Machine()
+    monkeypatch.setitem(sys.modules, "cupy", emulated.cupy)
+    return emulated
+
+
+def _cuda(request):
+    if request.param == "emulated":
+        request.getfixturevalue("machine")
+        return "cuda"
+    try:
+        open_gpus(None)
+    except gpuhk.GpuhkError as error:
+        pytest.skip(str(error))
+    return "cuda"
+
+
+_GPUS = ["emulated", pytest.param("device", marks=pytest.mark.gpu)]
+cuda = pytest.fixture(params=_GPUS, name="cuda")(_cuda)
+
+
+@pytest.fixture(params=["cpu", "numpy", *_GPUS])
+def backend(request):
+    return request.param if request.param in ("cpu", "numpy") else _cuda(request)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(content, name="data.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write_file

@@ -1,0 +1,107 @@
+"""Whatever a file holds, a reader returns a result or raises GpuhkError."""
+
+import gzip
+import json
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpuhk
+from gpuhk.formats.certificates import read_certificate
+from gpuhk.formats.tours import read_lengths, read_tours
+from gpuhk.study.plan import read_plan
+from tests.formats.test_readers import COSTS, CSV, POINTS, TSP, matrix_text, rows, saved
+
+PIECES = [
+    x.encode()
+    for x in [
+        "\n",
+        ",",
+        ";",
+        '"',
+        "\t",
+        " ",
+        "-1",
+        "nan",
+        "inf",
+        "1e999",
+        "9" * 30,
+        "EOF",
+        ":",
+        "#",
+        "\0",
+        "é",
+        "[",
+        "output",
+        "0",
+        "x",
+        "lat,lon",
+        "sep=",
+    ]
+]
+MATRIX = "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\n"
+MATRIX += "EDGE_WEIGHT_SECTION\n1 2 3"
+CERTIFICATE = {"format": "gpuhk-certificate", "version": 1, "bound": 1, "penalties": [0, 1.5]}
+READERS = {
+    "instances": (
+        gpuhk.load_all,
+        [
+            TSP,
+            TSP.replace("EUC_2D", "GEO"),
+            MATRIX,
+            CSV,
+            matrix_text(",a,b,c,d,e\n", "c{k},"),
+            rows("{id};{x};{y}", decimal=","),
+            "0 0 1 1 output 1 2 1\n",
+        ],
+    ),
+    "arrays": (
+        gpuhk.load_all,
+        [
+            saved(np.save, POINTS),
+            saved(np.savez, COSTS),
+            saved(np.savez_compressed, [POINTS]),
+            gzip.compress(CSV.encode(), mtime=0),
+        ],
+    ),
+    "tours": (
+        lambda path: list(read_tours(path, 4)),
+        ["TOUR_SECTION\n1 2 3 4 -1", "1,2,3,4\n", saved(np.save, COSTS)],
+    ),
+    "lengths": (read_lengths, ["1.5\n2.5\n", "name,length\na,1\nb,2\n"]),
+    "certificates": (read_certificate, [json.dumps(CERTIFICATE)]),
+    "plans": (
+        lambda path: read_plan(str(path)),
+        ['seed = 1\n[[run]]\nclasses = ["matrix"]\nsizes = [9]\nsamples = [1]\n'],
+    ),
+}
+
+
+@st.composite
+def damaged(draw, samples):
+    sample = draw(st.sampled_from(samples))
+    data = bytearray(sample.encode() if isinstance(sample, str) else sample)
+    for _ in range(draw(st.integers(1, 4))):
+        start, piece = (
+            draw(st.integers(0, len(data))),
+            draw(st.sampled_from(PIECES) | st.binary(max_size=3)),
+        )
+        data[start : start + draw(st.sampled_from([0, len(piece), 7, 999]))] = piece
+    return bytes(data)
+
+
+@pytest.mark.parametrize("kind", READERS)
+@settings(max_examples=600)
+@given(data=st.data())
+def test_only_gpuhk_errors_come_out(write, kind, data):
+    read, samples = READERS[kind]
+    path = write(data.draw(damaged(samples)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            assert read(path) is not None
+        except gpuhk.GpuhkError as error:
+            assert str(path) in str(error)

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.cluster.hierarchy import cophenet, linkage
+from scipy.spatial.distance import squareform
+
+from gpuhk import Instance
+from gpuhk.geometry.one_tree import minimum_tree
+from gpuhk.geometry.prepare import cities_of, proved_value
+from gpuhk.geometry.view import View
+from tests.oracles import matrix_of, one_tree_value, spanning_weights, uniform
+
+SHAPES = {
+    "uniform": lambda r, n, d: r.random((n, d)),
+    "duplicates": lambda r, n, d: r.random((5, d))[r.integers(5, size=n)],
+    "collinear": lambda r, n, d: np.outer(r.random(n), r.random(d)),
+    "grid": lambda r, n, d: r.integers(13, size=(n, d)) / 12,
+    "clusters": lambda r, n, d: (
+        0.999 * r.random((4, d))[r.integers(4, size=n)] + r.random((n, d)) / 1e3
+    ),
+}
+METRICS = [
+    "euclidean",
+    "manhattan",
+    "chebyshev",
+    "EUC_2D",
+    "CEIL_2D",
+    "ATT",
+    "MAN_3D",
+    "MAX_2D",
+    "GEO",
+    "haversine",
+]
+
+
+@st.composite
+def penalised(draw):
+    random = np.random.default_rng(draw(st.integers(0, 999)))
+    metric, n = draw(st.sampled_from(METRICS)), draw(st.sampled_from([4, 60, 129, 200, 333]))
+    dim = 2 if metric in ("GEO", "haversine") else draw(st.integers(1, 4))
+    points = SHAPES[draw(st.sampled_from(sorted(SHAPES)))](random, n, dim)
+    if metric in METRICS[:3]:
+        instance = Instance.from_points(points, metric, torus=draw(st.booleans()))
+    else:
+        instance = Instance.from_points(points * (170 if dim != 2 else [170, 350]) - 85, metric)
+    size = matrix_of(instance).mean() * draw(st.sampled_from([0, 0.01, 1, 1e6]))
+    pi = size * (random.standard_cauchy(n) if draw(st.booleans()) else random.standard_normal(n))
+    return instance, np.rint(pi) if instance.integral and draw(st.booleans()) else pi
+
+
+@settings(max_examples=300)
+@given(penalised(), st.sampled_from([1, 3]))
+def test_the_tree_is_that_of_dense_prim(case, threads):
+    instance, pi = case
+    cities = cities_of(instance)
+    found = minimum_tree(cities, pi[cities.original], threads).weights
+    expected = spanning_weights(matrix_of(instance), pi)
+    if (
+        instance.metric.name == "haversine"
+    ):  # NumPy's arcsine may differ from libm's in the last bit
+        assert found == pytest.approx(expected, rel=1e-14, abs=1e-10)
+    else:
+        assert np.array_equal(found, expected)
+
+
+@given(penalised())
+def test_the_value_is_just_below_the_one_tree(case):
+    instance, pi = case
+    expected = one_tree_value(matrix_of(instance), pi)
+    size = abs(expected) + instance.n * np.abs(pi).max()
+    assert expected - 1e-13 * size <= proved_value(instance, pi) <= expected + 2e-16 * size
+
+
+@pytest.mark.parametrize("n", [90, 400])
+def test_a_survey_finds_every_edge_of_small_alpha(n):
+    instance = uniform(n)
+    view, pi = View(instance, 1), np.random.default_rng(1).random(n) / 50
+    weights = (matrix_of(instance) + pi[:, None] + pi)[1:, 1:]
+    alpha = weights - squareform(cophenet(linkage(squareform(weights, checks=False), "single")))
+    expected = {(i + 1, j + 1) for i, j in np.argwhere(np.triu(alpha < 0.02, 1)).tolist()}
+    tree = minimum_tree(view.cities, view.arranged(pi), 1).tree
+    edges = np.sort(view.original(view.survey(view.arranged(pi), 0.02, 40, tree).edges))
+    assert {(i, j) for i, j in edges.tolist() if i} == expected

@@ -1,0 +1,82 @@
+import ast
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpuhk
+
+ROOT = Path(__file__).parents[1]
+# A package may import those in earlier groups. Modules at the top of gpuhk/ come first of all.
+LAYERS = [
+    ["instances"],
+    ["formats", "geometry"],
+    ["ascent", "verify"],
+    ["lp"],
+    ["tours"],
+    ["study", "bench"],
+    ["plots"],
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS, 1) for name in names}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way():
+    paths = set((ROOT / "gpuhk").rglob("*.py")) - {ROOT / "gpuhk" / "__init__.py"}
+    assert len(paths) > 50
+    for path in paths:
+        own = path.relative_to(ROOT / "gpuhk").parts[0].removesuffix(".py")
+        for top, layer, *_ in ((name + ".").split(".") for name in imports(path)):
+            assert top not in ("typer", "rich", "gpuhk_cli", "tests"), path
+            if top == "gpuhk" and layer != own and layer in RANK:
+                assert RANK[layer] < RANK.get(own, 0), (path, layer)
+
+
+def test_the_public_names_exist():
+    assert all(callable(getattr(gpuhk, name)) for name in gpuhk.__all__)
+
+
+def _examples(language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+
+
+def test_the_readmes_python(tmp_path):
+    (example,) = _examples("python")
+    printed = subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path, text=True)
+    assert printed.split() == [
+        word for line in re.findall(r"^print.*# (.*)", example, re.M) for word in line.split()
+    ]
+
+
+def test_the_readmes_commands(tmp_path):
+    lines = [
+        line
+        for block in _examples("sh")
+        for line in block.splitlines()
+        if line.startswith("gpuhk ")
+    ]
+    assert len(lines) > 4
+    for line in lines:
+        subprocess.run(
+            [sys.executable, "-m", "gpuhk_cli", *shlex.split(line, comments=True)[1:]],
+            cwd=tmp_path,
+            check=True,
+        )
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{x.name}" for x in (ROOT / "docs").glob("*.md"))]
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / page).read_text())
+    assert [x for x in targets if not (ROOT / page).parent.joinpath(x).exists()] == []
