@@ -24,7 +24,7 @@ def batch(
     reading: ReadOptions,
     paths: Annotated[
         list[Path] | None,
-        Argument(metavar="[PATH]...", help="Files and folders; - is standard input."),
+        Argument(metavar="PATH", help="Files and folders; - is standard input."),
     ] = None,
     random: Annotated[
         opt.FamilyName | None, Option(help="Draw instances instead.  [default: uniform]")

@@ -27,7 +27,7 @@ def gap(
     file: Annotated[Path, Argument(metavar="FILE", help="An instance, a data set or a folder.")],
     tours: Annotated[
         Path | None,
-        Argument(metavar="[TOUR]", help="A .tour file, lists, an array, or a folder of them."),
+        Argument(metavar="TOUR", help="A .tour file, lists, an array, or a folder of them."),
     ] = None,
     length: Annotated[
         list[str] | None,

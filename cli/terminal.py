@@ -23,7 +23,9 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 def _console(stderr: bool) -> "Console":
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    # In a terminal lines break between words; in a pipe a message stays one line.
+    piped = not (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=piped)
 
 
 def say(text: str = "") -> None:

@@ -19,6 +19,7 @@ Row = tuple[int, list[str]]  # a line's number and cells
 _SAMPLE_ROWS, _SAMPLE_CELLS = 200, 40
 _BATCH_CELLS = 200_000
 _MISSING = re.compile(r"nan|n/?a|#\w+.*|null|none|-|\?", re.IGNORECASE)
+_SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "summe", "mean", "average"}
 _COMMENT = re.compile(r"#(?![,;\t]|N/A|[A-Z/0]+[!?])")  # not a column named #, nor Excel's error
 
 
@@ -166,6 +167,8 @@ def _filled(source: Source, grid: Grid, rows: Iterator[Row], decimal: str) -> Gr
                 raise source.error(
                     f"the row has {len(cells)} cells, and the others {width}", number
                 )
+            if cells[0].strip(" :").lower() in _SUMMARIES:
+                raise source.error(f"{quoted(cells[0])} is not a city: remove the row", number)
             cells += [""] * (width - len(cells))
         part = np.full((len(batch), width), np.nan)
         for k in grid.numeric:

@@ -52,7 +52,8 @@ def test_everything_offered_is_in_cupy_with_that_signature():
         real, own = parameters_of(theirs, owner, name), inspect.signature(ours).parameters.values()
         positional = [x.name for x in own if x.kind == x.POSITIONAL_OR_KEYWORD and x.name != "self"]
         assert real[: len(positional)] == positional, path
-        assert {x.name for x in own if x.kind == x.KEYWORD_ONLY} <= set(real), path
+        for keyword in (x.name for x in own if x.kind == x.KEYWORD_ONLY):
+            assert keyword in real or ("**kwargs" in real and f"{keyword}=" in theirs.__doc__), path
         checked += 1
     assert checked > 15
 

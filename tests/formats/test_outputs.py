@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -79,6 +80,7 @@ def test_a_certificate_of_version_1_opens(write):
 
 def test_lkh_takes_our_penalties_and_reports_our_bound(write, tmp_path):
     text = "\n".join(tsplib_lines(RandomClass("clustered").draw(200, 0, 0, 1).instance(0))) + "\n"
+    text = re.sub(r"\.\d+", "", text)  # on fractional coordinates LKH rounds a few edges otherwise
     instance = gpuhk.load(write(text))
     ours = gpuhk.exact(instance)
     write_pi_file(tmp_path / "a.pi", instance, penalties_for_lkh(instance, ours.penalties))

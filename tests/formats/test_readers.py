@@ -144,6 +144,10 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(write, content, opti
         (CSV.replace("60.5", "nan"), "line 4: column 'y' holds 'nan'"),
         (CSV.replace("20.0", ""), "line 2: column 'y' is empty"),  # must not pass for a title
         (rows("{x},{y}").replace("20.0", "2O"), "line 1"),
+        (
+            rows("c{id},{x},{y}", "name,x,y\n") + "Total,115.75,85.5",
+            "line 7: 'Total' is not a city",
+        ),
         (CSV.replace("60.5", "60,5"), "line 4: the row has 3 cells"),
         (matrix_text().replace("9", "nan", 1), "line 3"),
         ("0 0 1 1 output 1 2\n0 0 1 output 1 2\n", "line 2: 3 coordinates"),

@@ -1,13 +1,20 @@
 """Finding usable GPUs. Each way to fail has one line that gives the reason and the cure."""
 
+import ctypes
+import sys
 from collections.abc import Sequence
 from functools import cache
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from gpuhk.ascent.cuda.source import KERNELS, OPTIONS, kernel_source
 from gpuhk.errors import GpuhkError
 
 _INSTALL = 'pip install ".[cuda12]" (or cuda13) in gpuhk\'s folder'
+_NO_DRIVER = (
+    "no GPU: the NVIDIA driver is missing or too old for this CuPy; install a current one, or in "
+    "Docker pass --gpus all"
+)
 _NO_DEVICE = 100  # cudaErrorNoDevice
 
 
@@ -32,6 +39,8 @@ def import_cupy() -> Any:
 
 def open_gpus(numbers: Sequence[int] | None) -> list[Gpu]:
     """None is the current device, and an empty list all of them."""
+    if "cupy" not in sys.modules and find_spec("cupy"):
+        _require_driver()  # spares machines without one the time of importing CuPy
     cupy = import_cupy()
     count = _device_count(cupy)
     if numbers is None:
@@ -42,15 +51,19 @@ def open_gpus(numbers: Sequence[int] | None) -> list[Gpu]:
     return [open_gpu(cupy, number) for number in dict.fromkeys(numbers or range(count))]
 
 
+def _require_driver() -> None:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError as error:
+        raise GpuhkError(_NO_DRIVER) from error
+
+
 def _device_count(cupy: Any) -> int:
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except Exception as error:  # CuPy raises several kinds for a missing library
         if getattr(error, "status", None) != _NO_DEVICE:
-            raise GpuhkError(
-                "no GPU: the NVIDIA driver is missing or too old for this CuPy; install a current "
-                "one, or in Docker pass --gpus all"
-            ) from error
+            raise GpuhkError(_NO_DRIVER) from error
         count = 0
     if not count:
         raise GpuhkError(
