@@ -67,6 +67,6 @@ def occupancy(limits: Architecture, registers: int, threads: int, shared_bytes: 
         limits.blocks,
         limits.threads // threads,
         warps * 32 // threads,
-        (limits.shared_kb << 10) // shared,
+        (limits.shared_kb << 10) // max(shared, 1),
     )
     return blocks * threads / limits.threads
