@@ -66,7 +66,13 @@ class Effort(NamedTuple):
 
 _OPENING = Stage(0.06, 4, np.inf, np.inf)  # on nearest neighbours
 EFFORTS = {
-    "fast": Effort(60, 0.95, 1.9, 3, (Stage(0.08, 5, np.inf, np.inf), Stage(1.0, 5, 0.7, 1e-3))),
+    "fast": Effort(
+        68,
+        1.0,
+        2.2,
+        3,
+        (_OPENING._replace(until=0.07), Stage(0.3, 6, 0.8, 1e-2), Stage(1.0, 5, 0.3, 2e-4)),
+    ),
     "default": Effort(
         116, 0.7, 2.3, 30, (_OPENING, Stage(0.3, 6, 0.6, 3e-3), Stage(1.0, 5, 0.2, 5e-5))
     ),

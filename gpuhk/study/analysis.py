@@ -94,7 +94,9 @@ class Study:
             raise GpuhkError(
                 f"too little data: C_OPT needs {FEWEST_GAPS} tours at some N from 100 up"
             )
-        n, rest = max(gaps), 0.0
+        # Tours that are not proved give too high a gap, so they count only for want of others.
+        proved = [n for n, x in gaps.items() if self.cells[twin][n].proved == x.size]
+        n, rest = max(proved or gaps), 0.0
         if twin.endswith("-torus"):
             curve = self.fit(twin)
             rest = (curve.at(n).value / curve.term(0).value - 1) / 2
