@@ -14,6 +14,7 @@ LKH_ON_PR1002 = 1.09  # seconds, on the machine that timed Concorde
 
 slowness = run_lkh([tsplib_file("pr1002").read_text()])[0].seconds / LKH_ON_PR1002
 print(f"LKH takes {slowness:.2f} times as long here as beside Concorde")
+gpuhk.exact(gpuhk.load(tsplib_file("pr1002")))  # loads the kernels
 ratios = []
 for instance, bound, _, concorde in tsplib(1, 33_810):
     result, seconds = timed(gpuhk.exact, instance, threads=1)

@@ -25,8 +25,10 @@ with tempfile.TemporaryDirectory() as folder:
         print(f"Ctrl-C at N = {size}: {time.perf_counter() - sent:.2f} s", flush=True)
 
     for count in (100_000, 1_000_000):
-        _, seconds, peak = command("batch", "--count", count, "--out", f"{folder}/rows.parquet")
+        _, _, peak = command(
+            "batch", "--effort", "fast", "--count", count, "--out", f"{folder}/rows.parquet"
+        )
         print(
-            f"{count:,} instances of 100 cities to Parquet: {seconds:.0f} s, {peak:.0f} MB",
+            f"{count:,} instances of 100 cities to Parquet: {peak:.0f} MB",
             flush=True,
         )

@@ -33,16 +33,14 @@ print(
 excess = []
 for instance, _, optimum, _ in tsplib(1000, 6000):
     ours, seconds = timed(gpuhk.tour, instance)
-    (lkh,) = run_lkh(
-        [tsplib_file(instance.name).read_text()], f"RUNS = 1\nTIME_LIMIT = {LKH_SECONDS}\n"
-    )
     excess.append(100 * (ours.length / optimum - 1))
-    theirs = 100 * (measure(instance, lkh.tour) / optimum - 1)
-    print(
-        f"{instance.name:9} {excess[-1]:.2f}% in {seconds:4.1f} s; "
-        f"LKH {theirs:.2f}% in {lkh.seconds:4.1f} s",
-        flush=True,
-    )
+    line = f"{instance.name:9} {excess[-1]:.2f}% in {seconds:4.1f} s"
+    if instance.points is not None:  # elkai reads no triangular matrix
+        text = tsplib_file(instance.name).read_text()
+        (lkh,) = run_lkh([text], f"RUNS = 1\nTIME_LIMIT = {LKH_SECONDS}\n")
+        theirs = 100 * (measure(instance, lkh.tour) / optimum - 1)
+        line += f"; LKH {theirs:.2f}% in {lkh.seconds:4.1f} s"
+    print(line, flush=True)
 print(f"TSPLIB: mean {np.mean(excess):.2f}%, worst {max(excess):.2f}%")
 
 large, seconds = timed(gpuhk.tour, RandomClass().draw(100_000, 0, 0, 1).instance(0))

@@ -39,15 +39,16 @@ class View:
         return self.costs(edges) + (pi[edges[:, 0]] + pi[edges[:, 1]])
 
     def survey(
-        self, pi: np.ndarray, reach: float, k: int, guess: np.ndarray | None = None
+        self, pi: np.ndarray, reach: float | np.ndarray, k: int, guess: np.ndarray | None = None
     ) -> Survey:
         """Gather up to k edges a city whose alpha is below `reach`. `guess` is a spanning tree."""
         if guess is None:
             guess = first_guess(self.cities, pi, self.threads)
-        linkage, found = settle(self.cities, pi, guess, np.full(self.n, reach), k, self.threads)
+        limits = np.full(self.n, reach)
+        linkage, found = settle(self.cities, pi, guess, limits, k, self.threads)
         spoke_weights = self.spokes[1:] + pi[1:]
         lightest = np.argsort(spoke_weights, kind="stable")[: 2 * k]
-        close = lightest[spoke_weights[lightest] <= spoke_weights[lightest[1]] + reach]
+        close = lightest[spoke_weights[lightest] <= spoke_weights[lightest[1]] + limits[0]]
         hub = np.zeros((len(close), 2), np.uint32)
         hub[:, 1] = close + 1
         edges = distinct(self.n, with_found(linkage.tree, found, np.inf), hub)
@@ -62,6 +63,12 @@ class View:
         sizes = np.sort(np.abs(self.costs(edges)))
         sizes = sizes[sizes > 0]
         return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
+
+    def local_lengths(self, tree: np.ndarray, least: float) -> np.ndarray:
+        """The cost of each city's dearest tree edge, but at least the given length."""
+        lengths = np.full(self.n, least)
+        np.maximum.at(lengths, tree.ravel(), np.repeat(self.costs(tree), 2))
+        return lengths
 
     def arranged(self, values: np.ndarray) -> np.ndarray:
         return values[self.cities.original]

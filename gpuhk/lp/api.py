@@ -19,6 +19,7 @@ from gpuhk.machine import require_memory
 from gpuhk.threads import Deadline, in_order, watched
 
 _BYTES_A_CITY = 12_000
+_TIGHT_ABOVE = 30_000
 _SUPPORT = 1e-7
 
 
@@ -64,13 +65,18 @@ def exact_with(
 ) -> ExactResult:
     require_memory(instance.n * _BYTES_A_CITY, f"{instance.name}: the LP on {instance.n:,} cities")
     choice = choose("cpu", threads)
-    start = bound_with(instance, choice, "default", deadline)
+    start = bound_with(instance, choice, _effort_for(instance.n), deadline)
     return watched(
         lambda: solve(
             instance, start.value, start.penalties, engine, choice.threads, deadline, progress
         ),
         deadline,
     )
+
+
+def _effort_for(n: int) -> str:
+    """The simplex slows faster than the ascent does, so a large LP deserves a better start."""
+    return "tight" if n > _TIGHT_ABOVE else "default"
 
 
 def solve(
@@ -121,7 +127,7 @@ def exact_stream(
     deadline, choice = Deadline(), choose("cpu", 1)
 
     def solve_stack(stack: Stack) -> list[Outcome]:
-        chunk = bound_stack(stack, choice, "default", new_monitor())
+        chunk = bound_stack(stack, choice, _effort_for(stack.n), new_monitor())
         starts = zip(stack, chunk.values.tolist(), chunk.penalties, strict=True)
         return [(start[0].name, stack.n, attempt(*start)) for start in starts]
 

@@ -9,7 +9,9 @@ from gpuhk.lp.cuts import Ragged, columns
 from gpuhk.lp.engines import Solution
 from gpuhk.threads import Deadline
 
-_SLICE_SECONDS = 1.0  # between looks at the deadline
+# Between looks at the deadline. It doubles within a solve, as every pause sets the simplex back.
+_SLICE_SECONDS = 5.0
+_DUAL, _PRIMAL = 1, 4
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -34,6 +36,9 @@ class HighsEngine:
         self.highs.addRows(n, two, two, 0, empty, empty[:0], two[:0])
 
     def add_edges(self, edges: np.ndarray, costs: np.ndarray, rows: Ragged) -> None:
+        if self.highs.getModelStatus() == _Status.kOptimal:
+            # The solution stays feasible. The dual simplex would first throw it away.
+            self.highs.setOptionValue("simplex_strategy", _PRIMAL)
         starts, items = columns(self.n, edges, rows)
         count, ones = len(edges), np.ones(len(items))
         self.highs.addCols(
@@ -91,7 +96,7 @@ class HighsEngine:
 
     def _run(self, deadline: Deadline, expected: tuple[_Status, ...]) -> bool:
         """Whether an optimum was reached."""
-        status, restarted = _Status.kTimeLimit, False
+        status, restarted, seconds = _Status.kTimeLimit, False, _SLICE_SECONDS
         while status not in (_Status.kOptimal, *expected):
             if deadline.passed:
                 return False
@@ -101,8 +106,9 @@ class HighsEngine:
                 self.highs.clearSolver()  # a warm start can go astray numerically
                 restarted = True
             self.highs.setOptionValue(
-                "time_limit", self.highs.getRunTime() + min(_SLICE_SECONDS, deadline.left)
+                "time_limit", self.highs.getRunTime() + min(seconds, deadline.left)
             )
             self.highs.run()
-            status = self.highs.getModelStatus()
+            status, seconds = self.highs.getModelStatus(), 2 * seconds
+        self.highs.setOptionValue("simplex_strategy", _DUAL)
         return status == _Status.kOptimal

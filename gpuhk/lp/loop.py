@@ -42,7 +42,9 @@ class CuttingPlanes:
         self.view, self.engine = view, engine
         tree = minimum_tree(view.cities, pi, view.threads)
         self.unit = view.unit(tree.tree)
-        self.best = start = view.survey(pi, _CORE_REACH * self.unit, _EDGES_A_CITY, tree.tree)
+        # Penalties are least certain where edges are long, so the core reaches further there.
+        reach = _CORE_REACH * view.local_lengths(tree.tree, self.unit)
+        self.best = start = view.survey(pi, reach, _EDGES_A_CITY, tree.tree)
         weights, level = view.weights(start.edges, pi), tree.weights[len(tree.weights) // 2]
         self.core = Core(
             view, engine, balanced_potentials(start.edges, weights, pi, level), self.unit
