@@ -22,6 +22,7 @@ from gpuhk.threads import Deadline
 
 # Alphas and moats, in typical edge costs.
 _CORE_REACH = 0.15
+_SMALL, _SMALL_CORE_REACH = 300, 0.5  # up to this many cities, rounds cost more than columns
 _PRICING_REACH = 0.02
 _NARROWEST_MOAT = 0.004
 _EDGES_A_CITY = 6
@@ -43,7 +44,9 @@ class CuttingPlanes:
         tree = minimum_tree(view.cities, pi, view.threads)
         self.unit = view.unit(tree.tree)
         # Penalties are least certain where edges are long, so the core reaches further there.
-        reach = _CORE_REACH * view.local_lengths(tree.tree, self.unit)
+        reach = (_SMALL_CORE_REACH if view.n <= _SMALL else _CORE_REACH) * view.local_lengths(
+            tree.tree, self.unit
+        )
         self.best = start = view.survey(pi, reach, _EDGES_A_CITY, tree.tree)
         weights, level = view.weights(start.edges, pi), tree.weights[len(tree.weights) // 2]
         self.core = Core(
