@@ -1,4 +1,4 @@
-"""Time and memory from ten thousand to a million cities, each size in a process of its own."""
+"""Time and memory from ten thousand to a million cities, and bound / sqrt(N)."""
 
 import json
 import tempfile
@@ -10,21 +10,13 @@ from common import command, lkh_seconds, timed
 import gpuhk
 from gpuhk.instances.families import RandomClass
 
-print(f"LKH's ascent at N = 1,000: {lkh_seconds(1000, 3):.2f} s")
+# Children come first: their peak memory would count that of a parent that has grown.
 for family in ("uniform", "clustered"):
-    gpuhk.bound(RandomClass(family).draw(20_000, 0, 0, 1).instance(0), "cpu")
-    for n, repeats in ((10**4, 9), (10**5, 3), (10**6, 1)):
-        instances = RandomClass(family).draw(n, 0, 0, repeats)
-        seconds = np.median([timed(gpuhk.bound, x, "cpu")[1] for x in instances])
-        output, _, peak = command(
-            "batch", "--random", family, "-n", n, "--count", 1, "--json", "--backend", "cpu"
-        )
+    for n in (10**4, 10**5, 10**6):
+        options = ("--random", family, "-n", n, "--count", 1, "--json", "--backend", "cpu")
+        output, seconds, peak = command("batch", *options)
         normalised = json.loads(output)["bound"] / n**0.5
-        print(
-            f"{family} {n:>9,}: {seconds:6.2f} s warm, {peak:5.0f} MB, "
-            f"bound / sqrt(N) {normalised:.5f}",
-            flush=True,
-        )
+        print(f"{family} {n:>9,}: {seconds:5.1f} s, {peak:5.0f} MB, {normalised:.5f}", flush=True)
 
 _, seconds, peak = command(
     "batch", "--random", "matrix", "-n", 10_000, "--count", 2, "--backend", "cpu"
@@ -38,3 +30,10 @@ with tempfile.TemporaryDirectory() as folder:
     print(
         f"reading a million cities: TSPLIB {seconds:.1f} s, CSV {timed(gpuhk.load, path)[1]:.1f} s"
     )
+
+print(f"LKH's ascent at N = 1,000: {lkh_seconds(1000, 3):.2f} s")
+for family in ("uniform", "clustered"):
+    for n, repeats in ((10**4, 9), (10**5, 3)):
+        instances = RandomClass(family).draw(n, 0, 0, repeats)
+        seconds = np.median([timed(gpuhk.bound, x, "cpu")[1] for x in instances])
+        print(f"{family} {n:>9,}: {seconds:.2f} s in a warm process", flush=True)
