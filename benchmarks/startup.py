@@ -24,7 +24,7 @@ with tempfile.TemporaryDirectory() as folder:
             sent = time.perf_counter()
         print(f"Ctrl-C at N = {size}: {time.perf_counter() - sent:.2f} s", flush=True)
 
-    for n, count in ((100, 100_000), (100, 200_000), (10, 1_000_000)):
+    for n, count in ((100, 100_000), (10, 1_000_000)):
         options = ("-n", n, "--count", count, "--effort", "fast", "--out", f"{folder}/rows.parquet")
         print(
             f"{count:,} of {n} cities to Parquet: {command('batch', *options)[2]:.0f} MB",
