@@ -14,7 +14,7 @@ from gpuhk.lp.engines import Solution
 from gpuhk.threads import Deadline
 
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "HIGHS": {"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-8},
+    "HIGHS": {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-8},
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
     "SCS": {"eps": 1e-9},
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000},

@@ -17,7 +17,7 @@ _OPTIONS = {
     "presolve": "off",
     "simplex_dual_edge_weight_strategy": 1,  # Devex; steepest edge starts afresh after new rows
     "simplex_scale_strategy": 0,  # every coefficient is 1
-    "dual_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-10,
     "primal_feasibility_tolerance": 1e-8,
 }
 

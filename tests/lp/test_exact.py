@@ -35,6 +35,13 @@ def test_equals_the_enumerated_lp(engine, instance):
     )
 
 
+@pytest.mark.parametrize("engine", ["highs", "cvxpy"])
+def test_shifted_costs_near_the_solvers_tolerance(engine):
+    result = gpuhk.exact(Instance.from_points([[1], [1], [1], [0], [1]]), engine)
+    assert result.optimal
+    assert result.value == pytest.approx(2, rel=1e-10)
+
+
 def test_the_solution_the_cuts_and_the_proof():
     instance = uniform(150, seed=3)
     result = gpuhk.exact(instance)
