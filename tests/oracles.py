@@ -23,7 +23,7 @@ def enumerated_lp(costs):
     """The subtour LP with every cut written out. Infinite if it is infeasible."""
     n = len(costs)
     if n < 4:
-        return sum(costs[i, (i + 1) % n] for i in range(n)) if n > 1 else 0.0
+        return math.fsum(costs[i, (i + 1) % n] for i in range(n)) if n > 1 else 0.0
     u, v = np.nonzero(np.triu(np.isfinite(costs), 1))
     sides = np.array(list(itertools.product([0, 1], repeat=n - 1)))[1:]
     sides = np.pad(sides, ((0, 0), (1, 0)))
