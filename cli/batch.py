@@ -8,13 +8,13 @@ from typer import Argument, Exit, Option
 
 from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
-from gpuhk.text import rounded_down
+from gpuhk.report.text import rounded_down
 from gpuhk_cli import bounding, common
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import BAD_INPUT, FAILED, facts, note, progress_bar, say
 
 if TYPE_CHECKING:
-    from gpuhk.moments import Moments
+    from gpuhk.report.moments import Moments
 
 _FILE_ROWS_LISTED, _RANDOM_ROWS_LISTED = 200, 5
 
@@ -65,7 +65,7 @@ def batch(
     from gpuhk.formats.loading import expected_count
     from gpuhk.instances.families import RandomClass
     from gpuhk.instances.stack import stack_runs
-    from gpuhk.moments import Moments
+    from gpuhk.report.moments import Moments
 
     if paths and any(x is not None for x in (random, n, count, dim, seed)):
         raise GpuhkError("give files, or --random with -n, --count, --dim and --seed, not both")

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
-from gpuhk.errors import GpuhkError, require_choice
+from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk_cli import common
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import announce_first_compilation, progress_bar

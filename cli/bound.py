@@ -2,7 +2,7 @@ import time
 
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.results import result_row
-from gpuhk.text import rounded_down
+from gpuhk.report.text import rounded_down
 from gpuhk_cli import common
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import progress_bar
@@ -30,7 +30,7 @@ def bound(
     Example: gpuhk bound pr1002.tsp --certificate pr1002.json
     """
     from gpuhk.ascent.api import AscentProgress, bound_with
-    from gpuhk.threads import Deadline
+    from gpuhk.runtime.threads import Deadline
 
     common.check_files([file], certificate, pi_file, out=out)
     instance = common.load_one(file, reading)

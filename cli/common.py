@@ -11,8 +11,8 @@ from gpuhk import GpuhkError
 from gpuhk.formats.atomic import check_outputs
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.results import RESULTS_VERSION, Row, Writer, check_suffix, json_line, result_file
-from gpuhk.table import Table
-from gpuhk.text import rounded_down
+from gpuhk.report.table import Table
+from gpuhk.report.text import rounded_down
 from gpuhk_cli.options import number_list
 from gpuhk_cli.terminal import announce_first_compilation, facts, note, show_table, uninterrupted
 

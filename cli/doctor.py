@@ -16,8 +16,8 @@ def doctor(as_json: opt.Json = False) -> None:
     Example: gpuhk doctor
     """
     from gpuhk.bench.checkup import check_backends
-    from gpuhk.compiled import cache_root
-    from gpuhk.machine import hardware, versions
+    from gpuhk.runtime.compiled import cache_root
+    from gpuhk.runtime.machine import hardware, versions
 
     announce_first_compilation()
     setting: dict[str, Any] = {**versions(), **hardware(), "cache": str(cache_root() or "none")}

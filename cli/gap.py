@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.results import Row
-from gpuhk.text import rounded_down
+from gpuhk.report.text import rounded_down
 from gpuhk_cli import bounding, common
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import BAD_INPUT, FAILED, facts, note, progress_bar, say
@@ -170,7 +170,7 @@ def _gap_rows(
 
 
 def _summarise(gaps: list[float], impossible: int, as_json: bool, plot: Path | None) -> None:
-    from gpuhk.moments import Moments
+    from gpuhk.report.moments import Moments
 
     moments = Moments().add(gaps)
     if moments.count > 1:

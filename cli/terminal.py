@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from gpuhk.table import Table
-from gpuhk.text import printable
+from gpuhk.report.table import Table
+from gpuhk.report.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -69,7 +69,7 @@ def show_table(table: Table) -> None:
 
 
 def announce_first_compilation() -> None:
-    from gpuhk.compiled import announce_compilation
+    from gpuhk.runtime.compiled import announce_compilation
 
     announce_compilation(lambda: note("Compiling kernels: up to a minute, the first time only."))
 

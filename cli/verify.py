@@ -5,7 +5,7 @@ from typer import Argument, Exit
 
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.results import result_row
-from gpuhk.text import rounded_down
+from gpuhk.report.text import rounded_down
 from gpuhk_cli import common
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import FAILED
@@ -28,8 +28,8 @@ def verify(
     \b
     Example: gpuhk verify pr1002.tsp pr1002.json
     """
-    from gpuhk import verify as checker
     from gpuhk.formats.certificates import read_certificate
+    from gpuhk.verify import certificate as checker
 
     claim = read_certificate(certificate)
     instance = common.load_one(file, reading)

@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; the submodules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gpuhk.errors import GpuhkError, GpuhkWarning
+from gpuhk.runtime.errors import GpuhkError, GpuhkWarning
 
 if TYPE_CHECKING:
     from gpuhk.ascent.api import batch, bound

@@ -10,8 +10,9 @@ import pytest
 import gpuhk
 
 ROOT = Path(__file__).parents[1]
-# A package may import those in earlier groups. Modules at the top of gpuhk/ come first of all.
+# A package may import those in earlier groups.
 LAYERS = [
+    ["runtime", "report"],
     ["instances"],
     ["formats", "geometry"],
     ["ascent", "verify"],
@@ -35,11 +36,11 @@ def test_imports_run_one_way():
     paths = set((ROOT / "gpuhk").rglob("*.py")) - {ROOT / "gpuhk" / "__init__.py"}
     assert len(paths) > 50
     for path in paths:
-        own = path.relative_to(ROOT / "gpuhk").parts[0].removesuffix(".py")
+        own = path.relative_to(ROOT / "gpuhk").parts[0]
         for top, layer, *_ in ((name + ".").split(".") for name in imports(path)):
             assert top not in ("typer", "rich", "gpuhk_cli", "tests"), path
             if top == "gpuhk" and layer != own and layer in RANK:
-                assert RANK[layer] < RANK.get(own, 0), (path, layer)
+                assert RANK[layer] < RANK[own], (path, layer)
 
 
 def test_the_public_names_exist():

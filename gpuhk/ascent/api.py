@@ -12,12 +12,12 @@ from gpuhk.ascent.batching import bound_stack, no_tour, stream
 from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, STEP, WRAP_UP, new_monitor
 from gpuhk.ascent.schedule import schedule_for
-from gpuhk.errors import GpuhkError, require_choice
 from gpuhk.instances.checks import real_array
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.metrics import MATRIX, METRICS
 from gpuhk.instances.stack import Stack, check_batch_shape, kind_of, stack_runs
-from gpuhk.threads import Deadline, watched
+from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.threads import Deadline, watched
 
 _DLPACK_CUDA = (2, 13)  # device and managed memory
 

@@ -10,13 +10,13 @@ import numpy as np
 from gpuhk.ascent.choice import Choice
 from gpuhk.ascent.protocol import ABANDON, LARGE, ORDER, Bounds, new_monitor
 from gpuhk.ascent.schedule import schedule_for
-from gpuhk.errors import GpuhkError
 from gpuhk.geometry.proof import ROUNDING_MARGIN
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
-from gpuhk.threads import in_order
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.threads import in_order
 
 _HEAVY_BYTES = 200e6
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gpuhk.ascent.protocol import Backend
-from gpuhk.errors import GpuhkError, require_choice
-from gpuhk.machine import thread_count
+from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.machine import thread_count
 
 BACKENDS = ("cuda", "cpu", "numpy")
 

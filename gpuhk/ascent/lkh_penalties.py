@@ -5,7 +5,7 @@ import numpy as np
 from gpuhk.geometry.one_tree import minimum_tree
 from gpuhk.geometry.view import View
 from gpuhk.instances.instance import Instance
-from gpuhk.machine import thread_count
+from gpuhk.runtime.machine import thread_count
 
 
 def penalties_for_lkh(instance: Instance, penalties: np.ndarray) -> np.ndarray:

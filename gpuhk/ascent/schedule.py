@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.errors import require_choice
+from gpuhk.runtime.errors import require_choice
 
 MOMENTUM = 0.955
 FRESHNESS = 0.064  # the share of the latest excess in the direction

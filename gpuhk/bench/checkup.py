@@ -9,9 +9,9 @@ import numpy as np
 from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.cuda.devices import open_gpus
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.instance import Instance
-from gpuhk.threads import Deadline
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.threads import Deadline
 
 _TOLERATED_SHORTFALL = 5e-3
 

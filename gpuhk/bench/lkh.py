@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import NamedTuple
 
-from gpuhk.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError
 
 ASCENT_ONLY = "RUNS = 1\nMAX_TRIALS = 0\n"
 _CHILD = """

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuhk.errors import GpuhkError
 from gpuhk.formats.atomic import write_text
 from gpuhk.formats.documents import read_document
-from gpuhk.table import Column, Table
+from gpuhk.report.table import Column, Table
+from gpuhk.runtime.errors import GpuhkError
 
 BENCH_FORMAT, BENCH_VERSION = "gpuhk-bench", 1
 LKH = "lkh"

@@ -17,12 +17,12 @@ from gpuhk.ascent.batching import stream
 from gpuhk.ascent.choice import BACKENDS, Choice, choose
 from gpuhk.bench.lkh import require_lkh, run_lkh
 from gpuhk.bench.runs import LKH, Measurement, Run
-from gpuhk.errors import GpuhkError
 from gpuhk.formats.generated import TSPLIB_SCALE, tsplib_lines
 from gpuhk.instances.families import RandomClass
 from gpuhk.instances.stack import Stack
 from gpuhk.lp.api import exact_values
-from gpuhk.machine import hardware, thread_count, versions
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import hardware, thread_count, versions
 
 # Takes a stack, and returns its bounds and the seconds that they took.
 Contestant = Callable[[Stack], tuple[np.ndarray, float]]

@@ -14,13 +14,13 @@ from typing import IO, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from gpuhk.errors import GpuhkError
 from gpuhk.formats.assemble import from_matrix, from_points, is_matrix, metric_of
 from gpuhk.formats.numbers import quoted
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.source import Source, too_big, unpacked_limit
 from gpuhk.instances.instance import Instance
-from gpuhk.machine import require_memory
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import require_memory
 
 INSTANCE_KEYS = ("locs", "costs")
 NPZ_VERSION = 1  # of the archives that `generate` writes

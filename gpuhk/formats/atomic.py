@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from gpuhk.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError
 
 UNFINISHED = ".*.tmp"  # what a killed writer leaves behind
 

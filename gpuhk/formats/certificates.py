@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError
 from gpuhk.formats.atomic import write_text
 from gpuhk.formats.documents import read_document
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
+from gpuhk.runtime.errors import GpuhkError
 
 CERTIFICATE_FORMAT, CERTIFICATE_VERSION = "gpuhk-certificate", 1
 _LKH_PRECISION = 100

@@ -11,7 +11,6 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from gpuhk.errors import GpuhkError
 from gpuhk.formats import lines, tsplib
 from gpuhk.formats.arrays import (
     INSTANCE_KEYS,
@@ -24,6 +23,7 @@ from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.source import Block, Source, opened
 from gpuhk.formats.tables import read_table
 from gpuhk.instances.instance import Instance
+from gpuhk.runtime.errors import GpuhkError
 
 PathLike = str | os.PathLike[str]
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpuhk.errors import GpuhkError, require_choice
+from gpuhk.runtime.errors import GpuhkError, require_choice
 
 # Spelled out here, so that the command line can use this module without importing NumPy.
 POINT_METRICS = ("euclidean", "manhattan", "chebyshev", "haversine")

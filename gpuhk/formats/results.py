@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from gpuhk.errors import GpuhkError
 from gpuhk.formats.atomic import atomic_file
-from gpuhk.text import printable
+from gpuhk.report.text import printable
+from gpuhk.runtime.errors import GpuhkError
 
 RESULTS_VERSION = 1
 Row = dict[str, Any]

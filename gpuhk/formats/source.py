@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from gpuhk.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError
 
 LONGEST_LINE = 1 << 26  # characters; a million cities and their tour fit on one
 _UNPACKED_LIMIT_MB = 1024

@@ -14,7 +14,7 @@ from gpuhk.formats.loading import PathLike, files_in, text_of
 from gpuhk.formats.numbers import spaced_numbers
 from gpuhk.formats.source import Block, Source, opened
 from gpuhk.instances.instance import Instance
-from gpuhk.text import printable
+from gpuhk.report.text import printable
 
 _TOUR_SUFFIXES = (".tour", ".sol", ".txt", ".csv", ".npy", ".npz")
 _PUNCTUATION = re.compile(r'->|[,;\[\]()"]')

@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpuhk.errors import GpuhkWarning
 from gpuhk.formats.assemble import from_matrix, from_points
 from gpuhk.formats.numbers import quoted, spaced_numbers
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.source import Block, Source
 from gpuhk.instances.instance import Instance
 from gpuhk.instances.metrics import TSPLIB_METRICS, Metric
-from gpuhk.machine import require_memory
+from gpuhk.runtime.errors import GpuhkWarning
+from gpuhk.runtime.machine import require_memory
 
 SIGNATURE = re.compile(
     r"^[ \t]*((DIMENSION|EDGE_WEIGHT_TYPE|TYPE)[ \t]*[:=]|(NODE_COORD|EDGE_WEIGHT|TOUR)_SECTION)",

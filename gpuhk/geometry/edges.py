@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpuhk.compiled import kernel, unsigned
 from gpuhk.geometry.keys import mask_for, number_in
+from gpuhk.runtime.compiled import kernel, unsigned
 
 
 @kernel

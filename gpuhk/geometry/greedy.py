@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpuhk.compiled import kernel
 from gpuhk.geometry.sets import find_root, singletons
+from gpuhk.runtime.compiled import kernel
 
 
 @kernel

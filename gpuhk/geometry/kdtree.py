@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel, signed, unsigned
 from gpuhk.geometry.sets import singletons
 from gpuhk.geometry.space import Rule, greater, lesser, tabulated
 from gpuhk.instances.metrics import EXPLICIT
+from gpuhk.runtime.compiled import inlined, kernel, signed, unsigned
 
 LEAF_SIZE = 10
 # Up to here, scanning rows of a matrix measured faster than walking the tree.

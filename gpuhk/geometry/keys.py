@@ -9,7 +9,7 @@ from numba import types
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic
 
-from gpuhk.compiled import inlined, unsigned
+from gpuhk.runtime.compiled import inlined, unsigned
 
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from gpuhk.compiled import inlined, kernel, narrow, signed, unsigned
 from gpuhk.geometry.sets import find_root, singletons
 from gpuhk.geometry.space import Rule, cost, greater
+from gpuhk.runtime.compiled import inlined, kernel, narrow, signed, unsigned
 
 
 class Linkage(NamedTuple):

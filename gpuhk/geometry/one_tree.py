@@ -7,13 +7,13 @@ for any penalties the lightest 1-tree, less 2 sum(pi), is at most the Held-Karp 
 
 import numpy as np
 
-from gpuhk.compiled import either, inlined, kernel
 from gpuhk.geometry.edges import chain, with_found
 from gpuhk.geometry.kdtree import Cities
 from gpuhk.geometry.linkage import Linkage, link
 from gpuhk.geometry.proof import EXACT_LIMIT, PENALTY_GRID, ROUNDING_MARGIN
 from gpuhk.geometry.search import forget, new_query, no_edges, search
 from gpuhk.geometry.space import cost
+from gpuhk.runtime.compiled import either, inlined, kernel
 
 
 @either

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel
+from gpuhk.runtime.compiled import inlined, kernel
 
 
 @kernel

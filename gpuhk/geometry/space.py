@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel, unsigned
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.metrics import EXPLICIT, L1, L2, NEAREST, UNROUNDED, UP
+from gpuhk.runtime.compiled import inlined, kernel, unsigned
 
 
 class Rule(NamedTuple):

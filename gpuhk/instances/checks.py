@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError, GpuhkWarning
 from gpuhk.instances.metrics import Metric
+from gpuhk.runtime.errors import GpuhkError, GpuhkWarning
 
 LARGEST_COORDINATE = 1e150  # its square is still finite
 LARGEST_COST = 1e200  # sums and penalties stay finite; a cost above it forbids the edge

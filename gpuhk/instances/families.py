@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError, require_choice
 from gpuhk.instances.metrics import MATRIX, METRICS
 from gpuhk.instances.stack import Capacity, Stack
-from gpuhk.machine import require_memory
+from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.machine import require_memory
 
 FAMILIES = ("uniform", "clustered", "matrix")
 CLUSTER_SIZE = 50

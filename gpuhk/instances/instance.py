@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError, require_choice
 from gpuhk.instances.checks import LARGEST_COST, check_matrices, check_points, real_array
 from gpuhk.instances.metrics import MATRIX, METRICS, UNROUNDED, Metric
+from gpuhk.runtime.errors import GpuhkError, require_choice
 
 
 @dataclass(frozen=True, eq=False, repr=False)

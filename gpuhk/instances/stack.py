@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.checks import check_matrices, check_points
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.metrics import MATRIX, UNROUNDED, Metric
+from gpuhk.runtime.errors import GpuhkError
 
 # How many instances of a given shape, (N, d) or (N, N), a back end wants at a time.
 Capacity = Callable[[tuple[int, ...]], int]

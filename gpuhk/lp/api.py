@@ -9,14 +9,14 @@ from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.batching import bound_stack, is_heavy, no_tour
 from gpuhk.ascent.choice import choose
 from gpuhk.ascent.protocol import new_monitor
-from gpuhk.errors import GpuhkError
 from gpuhk.geometry.view import View
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.stack import Stack
 from gpuhk.lp.engines import Engine, open_engine
 from gpuhk.lp.loop import CuttingPlanes, LpProgress
-from gpuhk.machine import require_memory
-from gpuhk.threads import Deadline, in_order, watched
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import require_memory
+from gpuhk.runtime.threads import Deadline, in_order, watched
 
 _BYTES_A_CITY = 12_000
 _TIGHT_ABOVE = 30_000

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import kernel
+from gpuhk.runtime.compiled import kernel
 
 
 class Ragged(NamedTuple):

@@ -8,10 +8,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gpuhk.errors import GpuhkError
 from gpuhk.lp.cuts import Ragged, incidence
 from gpuhk.lp.engines import Solution
-from gpuhk.threads import Deadline
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.threads import Deadline
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "HIGHS": {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-8},

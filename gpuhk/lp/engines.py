@@ -4,9 +4,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError, require_choice
 from gpuhk.lp.cuts import Ragged
-from gpuhk.threads import Deadline
+from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.threads import Deadline
 
 ENGINES = ("cvxpy", "highs")
 # cvxpy solves every round afresh. Above this size that costs more than a blink.

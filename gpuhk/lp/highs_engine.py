@@ -4,10 +4,10 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus as _Status
 
-from gpuhk.errors import GpuhkError
 from gpuhk.lp.cuts import Ragged, columns
 from gpuhk.lp.engines import Solution
-from gpuhk.threads import Deadline
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.threads import Deadline
 
 # Between looks at the deadline. It doubles within a solve, as every pause sets the simplex back.
 _SLICE_SECONDS = 5.0

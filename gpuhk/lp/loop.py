@@ -18,7 +18,7 @@ from gpuhk.lp.core import Core
 from gpuhk.lp.engines import Engine, Solution
 from gpuhk.lp.seeds import balanced_potentials, predicted_cuts
 from gpuhk.lp.separation import violated_cuts
-from gpuhk.threads import Deadline
+from gpuhk.runtime.threads import Deadline
 
 # Alphas and moats, in typical edge costs.
 _CORE_REACH = 0.15

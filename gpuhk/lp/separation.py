@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel, narrow, signed
 from gpuhk.geometry.sets import find_root, list_ring, singletons
 from gpuhk.lp.cuts import Ragged, incidence, with_room
+from gpuhk.runtime.compiled import inlined, kernel, narrow, signed
 
 VIOLATION = 1e-6  # above the feasibility tolerance of the solvers
 _NOTHING = 1e-10

@@ -5,9 +5,9 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpuhk.errors import GpuhkError
 from gpuhk.formats.atomic import atomic_file
-from gpuhk.text import printable
+from gpuhk.report.text import printable
+from gpuhk.runtime.errors import GpuhkError
 
 OURS, THEIRS, MUTED = "#0b62a4", "#d1600a", "#777777"
 _SUFFIXES = (".png", ".svg", ".pdf")

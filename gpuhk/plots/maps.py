@@ -10,7 +10,7 @@ from gpuhk.geometry.view import tour_edges
 from gpuhk.instances.instance import Instance
 from gpuhk.lp.api import ExactResult
 from gpuhk.plots.canvas import OURS, THEIRS, panels, plain
-from gpuhk.text import rounded_down
+from gpuhk.report.text import rounded_down
 from gpuhk.tours.api import TourResult
 
 _SHADES = LinearSegmentedColormap.from_list("support", ["#f6d9a8", THEIRS, "#08304f"])

@@ -7,11 +7,11 @@ from html import escape
 from matplotlib.figure import Figure
 
 from gpuhk.plots.study import figures_of
+from gpuhk.report.table import Table
+from gpuhk.report.text import printable
 from gpuhk.study.analysis import Study
 from gpuhk.study.library import LibraryGap
 from gpuhk.study.published import CITATION
-from gpuhk.table import Table
-from gpuhk.text import printable
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222 }

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpuhk.errors import GpuhkError
 from gpuhk.plots.canvas import MUTED, OURS, THEIRS, panels, plain
+from gpuhk.runtime.errors import GpuhkError
 from gpuhk.study import published
 from gpuhk.study.analysis import FEWEST_GAPS, Study
 from gpuhk.study.library import LibraryGap

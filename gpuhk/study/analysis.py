@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.families import RandomClass
+from gpuhk.runtime.errors import GpuhkError
 from gpuhk.study.plan import Plan
 from gpuhk.study.statistics import Z95, Estimate, Fit, Sample, adjusted_means, fit, powers_for
 from gpuhk.study.store import Store

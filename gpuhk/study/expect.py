@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.families import RandomClass
+from gpuhk.runtime.errors import GpuhkError
 from gpuhk.study import published
 from gpuhk.study.statistics import Estimate, Fit, Sample, adjusted_means, fit, powers_for
 

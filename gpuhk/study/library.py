@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from gpuhk.errors import GpuhkError, GpuhkWarning
 from gpuhk.formats.loading import files_in, load, text_of
 from gpuhk.formats.source import opened
 from gpuhk.formats.tours import read_tours
 from gpuhk.instances.stack import Stack
-from gpuhk.machine import thread_count
+from gpuhk.runtime.errors import GpuhkError, GpuhkWarning
+from gpuhk.runtime.machine import thread_count
 from gpuhk.study.optima import TSPLIB_OPTIMA
 from gpuhk.tours.gaps import measure
 from gpuhk.tours.lengths import gap_percent

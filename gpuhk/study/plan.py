@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from gpuhk.ascent.schedule import EFFORTS
-from gpuhk.errors import GpuhkError, require_choice
 from gpuhk.instances.families import RandomClass
+from gpuhk.runtime.errors import GpuhkError, require_choice
 
 PLAN_VERSION = 1
 BUILT_IN = ("smoke", "quick", "paper")

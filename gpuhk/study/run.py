@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from gpuhk import __version__
-from gpuhk.errors import GpuhkError
-from gpuhk.machine import free_memory, thread_count
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import free_memory, thread_count
+from gpuhk.runtime.threads import Deadline, in_order
 from gpuhk.study.plan import Plan
 from gpuhk.study.store import Store
 from gpuhk.study.tasks import Task, compute, tasks_of
-from gpuhk.threads import Deadline, in_order
 
 Finished = Generator[tuple[Task, pa.Table], None, None]
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, stdtrit
 
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.families import RandomClass
+from gpuhk.runtime.errors import GpuhkError
 
 Z95 = 1.959964
 SMALLEST_FITTED = 100  # the paper's forms do not hold for fewer cities

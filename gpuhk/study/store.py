@@ -15,10 +15,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from gpuhk.errors import GpuhkError
 from gpuhk.formats.atomic import UNFINISHED, atomic_file, make_folder, write_text
 from gpuhk.formats.documents import read_document
-from gpuhk.machine import hardware, versions
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import hardware, versions
 from gpuhk.study.plan import Plan
 from gpuhk.study.tasks import SCHEMA, Task, tasks_of
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.families import RandomClass
+from gpuhk.report.table import Column, Table
+from gpuhk.runtime.errors import GpuhkError
 from gpuhk.study import published
 from gpuhk.study.analysis import FEWEST_GAPS, Study
 from gpuhk.study.expect import published_fit
 from gpuhk.study.library import LibraryGap
 from gpuhk.study.statistics import Estimate, adjusted_means
-from gpuhk.table import Column, Table
 
 _NORMS = {"euclidean": "L2", "manhattan": "L1", "chebyshev": "Linf"}
 

@@ -15,8 +15,8 @@ from gpuhk.instances.families import RandomClass
 from gpuhk.instances.instance import Instance
 from gpuhk.lp.api import solve
 from gpuhk.lp.engines import open_engine
+from gpuhk.runtime.threads import Deadline
 from gpuhk.study.plan import Plan
-from gpuhk.threads import Deadline
 from gpuhk.tours.api import KICKS_BEFORE_PROOF, Wish, find_tour
 
 SCHEMA = pa.schema(

@@ -9,10 +9,10 @@ import numpy as np
 from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.batching import no_tour
 from gpuhk.ascent.choice import choose
-from gpuhk.errors import GpuhkError
 from gpuhk.geometry.view import View
 from gpuhk.instances.instance import Instance, require_instance
-from gpuhk.threads import Deadline, watched
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.threads import Deadline, watched
 from gpuhk.tours.lengths import gap_percent, length_of
 from gpuhk.tours.search import Report, default_kicks, meets, search_tour, tour_length
 

@@ -8,10 +8,10 @@ leaves the handle an even number of times, so it misses a tooth or leaves by ano
 
 import numpy as np
 
-from gpuhk.compiled import kernel
 from gpuhk.geometry.linkage import ascending
 from gpuhk.geometry.sets import find_root, list_ring, singletons
 from gpuhk.lp.cuts import Ragged, crossings, with_room
+from gpuhk.runtime.compiled import kernel
 
 _VIOLATION = 0.02  # weaker cuts cost the solver more than they give
 

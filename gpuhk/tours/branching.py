@@ -12,7 +12,7 @@ from gpuhk.lp.core import Core
 from gpuhk.lp.cuts import crossings
 from gpuhk.lp.highs_engine import HighsEngine
 from gpuhk.lp.separation import violated_cuts
-from gpuhk.threads import Deadline
+from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.blossoms import violated_blossoms
 
 _FRACTIONAL = 1e-6

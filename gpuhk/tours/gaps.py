@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gpuhk.ascent.api import as_instances, batch
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.checks import real_array
 from gpuhk.instances.instance import Instance
 from gpuhk.lp.api import exact_values
-from gpuhk.machine import thread_count
-from gpuhk.moments import Moments
+from gpuhk.report.moments import Moments
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import thread_count
 from gpuhk.tours.lengths import as_order, gap_percent, length_of
 
 _FLOAT32_SLACK = 1e-6  # a length that a solver summed in float32 may fall this far short

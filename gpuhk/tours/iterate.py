@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import bare, inlined, signed
+from gpuhk.runtime.compiled import bare, inlined, signed
 from gpuhk.tours.moves import DEPTH, Landscape, improve, weight
 from gpuhk.tours.ring import JOURNAL_LENGTH, Ring, neighbour, reverse, undo
 

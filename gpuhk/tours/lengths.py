@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.checks import real_array
 from gpuhk.instances.instance import Instance
+from gpuhk.runtime.errors import GpuhkError
 
 
 def length_of(instance: Instance, order: np.ndarray) -> float:

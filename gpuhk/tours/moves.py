@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import bare, inlined, signed, unsigned
 from gpuhk.geometry.space import Rule, cost, lesser
+from gpuhk.runtime.compiled import bare, inlined, signed, unsigned
 from gpuhk.tours.ring import Ring, neighbour, reverse, steps, undo
 
 DEPTH = 12  # steps in a move

@@ -16,7 +16,7 @@ from gpuhk.lp.core import Core
 from gpuhk.lp.cuts import Ragged
 from gpuhk.lp.highs_engine import HighsEngine
 from gpuhk.lp.loop import CuttingPlanes
-from gpuhk.threads import Deadline
+from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.branching import BranchAndCut
 from gpuhk.tours.search import Report, TourProgress, meets, tour_length
 

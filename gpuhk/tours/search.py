@@ -9,7 +9,7 @@ import numpy as np
 from gpuhk.geometry.one_tree import minimum_tree
 from gpuhk.geometry.view import View, tour_edges
 from gpuhk.instances.checks import LARGEST_COST
-from gpuhk.threads import Deadline
+from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.iterate import descend, full_agenda, kick_and_descend
 from gpuhk.tours.moves import Landscape
 from gpuhk.tours.ring import Ring, new_ring

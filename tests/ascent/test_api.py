@@ -76,7 +76,7 @@ def test_bad_batches(data, options, cause):
 
 
 def test_too_little_memory_is_refused_with_an_estimate(monkeypatch):
-    monkeypatch.setattr("gpuhk.machine.free_memory", lambda: 10**8)
+    monkeypatch.setattr("gpuhk.runtime.machine.free_memory", lambda: 10**8)
     with pytest.raises(GpuhkError, match=r"needs about 0\.2 GB of memory, and 0\.1 GB is free"):
         gpuhk.bound(uniform(200_000), "cpu")
 

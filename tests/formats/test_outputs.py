@@ -9,7 +9,6 @@ import pytest
 
 import gpuhk
 from gpuhk import GpuhkError, Instance
-from gpuhk import verify as checker
 from gpuhk.ascent.lkh_penalties import penalties_for_lkh
 from gpuhk.bench.lkh import ASCENT_ONLY, run_lkh
 from gpuhk.formats.atomic import atomic_file, check_outputs
@@ -17,7 +16,8 @@ from gpuhk.formats.certificates import read_certificate, write_certificate, writ
 from gpuhk.formats.generated import tsplib_lines
 from gpuhk.formats.results import result_file, result_row
 from gpuhk.instances.families import RandomClass
-from gpuhk.text import rounded_down
+from gpuhk.report.text import rounded_down
+from gpuhk.verify import certificate as checker
 from tests.oracles import matrix_of, uniform
 
 INSTANCES = {

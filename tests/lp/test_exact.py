@@ -10,7 +10,7 @@ from gpuhk import GpuhkError, Instance
 from gpuhk.lp.api import exact_with
 from gpuhk.lp.engines import open_engine
 from gpuhk.lp.separation import violated_cuts
-from gpuhk.threads import Deadline
+from gpuhk.runtime.threads import Deadline
 from tests.oracles import (
     enumerated_lp,
     matrix_of,

@@ -7,7 +7,7 @@ import gpuhk
 from gpuhk import GpuhkError, Instance
 from gpuhk.ascent.api import bound
 from gpuhk.geometry.view import View
-from gpuhk.threads import Deadline
+from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.optimal import prove_optimal
 from gpuhk.tours.search import tour_length
 from tests.oracles import matrix_of, shortest_tour, small_instances, tsplib_table, uniform

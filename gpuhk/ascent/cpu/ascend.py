@@ -11,12 +11,12 @@ from gpuhk.ascent.cpu.graph import Graph, candidate_graph, span, tree_edges
 from gpuhk.ascent.cpu.step import Climber, Hierarchy, measure, move, new_climber, new_hierarchy
 from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, STEP
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.compiled import bare, either, kernel, signed
 from gpuhk.geometry.edges import chain, distinct, with_found
 from gpuhk.geometry.kdtree import Cities, arrange
 from gpuhk.geometry.linkage import Linkage, link
 from gpuhk.geometry.one_tree import hub_costs, nearest_neighbours, settle, snap_to_grid, tree_value
 from gpuhk.geometry.space import Rule
+from gpuhk.runtime.compiled import bare, either, kernel, signed
 
 _retry_step, _unsettled = either(constants.retry_step), either(constants.unsettled)
 # A first tree whose longest edge is within this many medians is close enough to set the scales.

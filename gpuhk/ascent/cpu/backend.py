@@ -8,7 +8,7 @@ from gpuhk.ascent.schedule import Schedule
 from gpuhk.geometry.prepare import cities_of, kernel_input
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
-from gpuhk.machine import require_memory
+from gpuhk.runtime.machine import require_memory
 
 _CITIES_A_STACK = 8000  # under a tenth of a second, so that threads finish together
 _BYTES_A_CITY = 1200  # at the peak, with room for a graph that retries have grown

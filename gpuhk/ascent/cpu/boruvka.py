@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.compiled import inlined, kernel, signed, unsigned
 from gpuhk.geometry.keys import bits_of, number_in
 from gpuhk.geometry.space import lesser
+from gpuhk.runtime.compiled import inlined, kernel, signed, unsigned
 
 # Component 0 stands for everything outside the cities at hand. Nothing is merged into it.
 OUTSIDE = 0

@@ -19,11 +19,11 @@ from gpuhk.ascent.cpu.boruvka import (
     new_forest,
     set_edge,
 )
-from gpuhk.compiled import bare, in_kernels, inlined, kernel, signed, unsigned
 from gpuhk.geometry.kdtree import Cities
 from gpuhk.geometry.keys import mask_for, number_in, pack
 from gpuhk.geometry.space import cost
-from gpuhk.threads import share_out
+from gpuhk.runtime.compiled import bare, in_kernels, inlined, kernel, signed, unsigned
+from gpuhk.runtime.threads import share_out
 
 BLOCK = 2048  # cities; a block's work space fits the second-level cache
 _BLOCK_ROUNDS = 5

@@ -6,11 +6,11 @@ import numpy as np
 
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.graph import Graph
-from gpuhk.compiled import bare, inlined, kernel
 from gpuhk.geometry.keys import mask_for, value_in
 from gpuhk.geometry.linkage import Linkage, clusters
 from gpuhk.geometry.one_tree import hub_edges
 from gpuhk.geometry.space import greater, lesser
+from gpuhk.runtime.compiled import bare, inlined, kernel
 
 
 class Climber(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpuhk.ascent.cuda.devices import first_line, import_cupy
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import GpuhkError
 
 
 def device_array(data: Any) -> Any:

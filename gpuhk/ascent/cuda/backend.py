@@ -13,8 +13,8 @@ from gpuhk.ascent.cuda.devices import Gpu, first_line, import_cupy, open_gpu, op
 from gpuhk.ascent.cuda.layout import BYTES_A_CITY, MOST_CITIES, expected_work
 from gpuhk.ascent.protocol import ABANDON, ORDER, Bounds
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.errors import GpuhkError
 from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import GpuhkError
 
 _STREAMS = 2  # a GPU: one stack is uploaded while another runs
 _HOST_BYTES = 100e6  # of a stack's data

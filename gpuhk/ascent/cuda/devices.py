@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from gpuhk.ascent.cuda.source import KERNELS, OPTIONS, kernel_source
-from gpuhk.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError
 
 _INSTALL = 'pip install ".[cuda12]" (or cuda13) in gpuhk\'s folder'
 _NO_DRIVER = (

@@ -7,7 +7,7 @@ from gpuhk.ascent.protocol import Bounds
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.stack import Stack
-from gpuhk.machine import require_memory
+from gpuhk.runtime.machine import require_memory
 
 _BYTES_AN_ENTRY = 70
 

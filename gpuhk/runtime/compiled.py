@@ -26,7 +26,7 @@ signed: Callable[[Any], int] = cast(Any, np.intp)
 unsigned: Callable[[Any], int] = cast(Any, np.uintp)
 narrow: Callable[[Any], int] = cast(Any, np.uint32)
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _LAYERS = ("instances", "geometry", "ascent", "lp", "tours")
 _CONSTANTS = ("checks", "metrics", "proof", "protocol", "schedule")  # modules that kernels read
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -118,7 +118,7 @@ def _cache_folder(layer: str) -> Path | None:
     for lower in _LAYERS[: _LAYERS.index(layer) + 1]:
         for path in sorted((_PACKAGE / lower).rglob("*.py")):
             source = path.read_bytes()
-            if b"gpuhk.compiled" in source or path.stem in _CONSTANTS:
+            if b"gpuhk.runtime.compiled" in source or path.stem in _CONSTANTS:
                 digest.update(source)
     root = cache_root()
     return root and root / f"{layer}-{digest.hexdigest()[:16]}"

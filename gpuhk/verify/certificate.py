@@ -14,7 +14,7 @@ import numpy as np
 from gpuhk.formats.certificates import Certificate, digest_of
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
-from gpuhk.machine import thread_count
+from gpuhk.runtime.machine import thread_count
 
 # Prim's time is quadratic. For more points than this the k-d search finds the spanning tree.
 PRIM_UP_TO = 20_000

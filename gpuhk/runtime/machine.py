@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 
 from gpuhk import __version__
-from gpuhk.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError
 
 _PACKAGES = (
     "numpy", "scipy", "numba", "cvxpy", "highspy", "pyarrow",

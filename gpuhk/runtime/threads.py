@@ -11,7 +11,7 @@ from itertools import pairwise
 from numbers import Real
 from typing import Any, TypeVar
 
-from gpuhk.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError
 
 T = TypeVar("T")
 R = TypeVar("R")

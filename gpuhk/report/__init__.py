@@ -1,0 +1,1 @@
+"""Figures for people: safe text, tables, and running means."""

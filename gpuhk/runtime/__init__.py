@@ -1,0 +1,1 @@
+"""What everything else runs on: errors, threads, compilation and the machine."""

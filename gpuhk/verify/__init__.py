@@ -1,0 +1,1 @@
+"""Rechecks of saved bounds, with none of the code that found them."""
