@@ -12,7 +12,7 @@ import numba
 import gpuhk
 from gpuhk.ascent.batching import bound_stack
 from gpuhk.ascent.choice import choose
-from gpuhk.ascent.cpu import graph, step
+from gpuhk.ascent.cpu.sparse import graph, step
 from gpuhk.ascent.protocol import new_monitor
 from gpuhk.geometry import search
 from gpuhk.instances.families import RandomClass

@@ -3,7 +3,7 @@ import pytest
 
 import gpuhk
 from gpuhk import GpuhkError
-from gpuhk.ascent.cpu.graph import BLOCK, candidate_graph, span, tree_edges
+from gpuhk.ascent.cpu.sparse.graph import BLOCK, candidate_graph, span, tree_edges
 from gpuhk.ascent.protocol import LARGE
 from gpuhk.geometry.edges import distinct
 from gpuhk.geometry.linkage import link

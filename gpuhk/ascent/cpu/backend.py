@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuhk.ascent.cpu.ascend import ascend, ascend_stack
+from gpuhk.ascent.cpu.sparse.ascend import ascend, ascend_stack
 from gpuhk.ascent.protocol import LARGE, Bounds
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.geometry.prepare import cities_of, kernel_input

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.ascent.cpu.boruvka import (
+from gpuhk.ascent.cpu.sparse.boruvka import (
     OUTSIDE,
     PADDING,
     Forest,

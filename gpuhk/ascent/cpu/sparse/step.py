@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.ascent import schedule as rule
-from gpuhk.ascent.cpu.graph import Graph
+from gpuhk.ascent.cpu.sparse.graph import Graph
 from gpuhk.geometry.keys import mask_for, value_in
 from gpuhk.geometry.linkage import Linkage, clusters
 from gpuhk.geometry.one_tree import hub_edges

@@ -7,8 +7,15 @@ Python, which lets `span` and `search` use threads. Both ways call the same kern
 import numpy as np
 
 from gpuhk.ascent import schedule as constants
-from gpuhk.ascent.cpu.graph import Graph, candidate_graph, span, tree_edges
-from gpuhk.ascent.cpu.step import Climber, Hierarchy, measure, move, new_climber, new_hierarchy
+from gpuhk.ascent.cpu.sparse.graph import Graph, candidate_graph, span, tree_edges
+from gpuhk.ascent.cpu.sparse.step import (
+    Climber,
+    Hierarchy,
+    measure,
+    move,
+    new_climber,
+    new_hierarchy,
+)
 from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, STEP
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.geometry.edges import chain, distinct, with_found

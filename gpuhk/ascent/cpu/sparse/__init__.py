@@ -1,0 +1,1 @@
+"""The ascent on candidate edges, for instances of any size."""
