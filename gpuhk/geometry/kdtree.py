@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.geometry.sets import singletons
-from gpuhk.geometry.space import Rule, greater, lesser, tabulated
+from gpuhk.geometry.space import Rule, tabulated
 from gpuhk.instances.metrics import EXPLICIT
 from gpuhk.runtime.compiled import inlined, kernel, signed, unsigned
+from gpuhk.runtime.lanes import greater, lesser
 
 LEAF_SIZE = 10
 # Up to here, scanning rows of a matrix measured faster than walking the tree.

@@ -13,7 +13,7 @@ from gpuhk.geometry.linkage import Linkage, link
 from gpuhk.geometry.proof import EXACT_LIMIT, PENALTY_GRID, ROUNDING_MARGIN
 from gpuhk.geometry.search import forget, new_query, no_edges, search
 from gpuhk.geometry.space import cost
-from gpuhk.runtime.compiled import either, inlined, kernel
+from gpuhk.runtime.compiled import bare, either, inlined, kernel
 
 
 @either
@@ -97,7 +97,7 @@ def hub_edges(spokes: np.ndarray, pi: np.ndarray) -> tuple[int, int]:
     return best, second
 
 
-@kernel
+@bare
 def tree_value(weights: np.ndarray, spokes: np.ndarray, pi: np.ndarray, whole: bool) -> float:
     """The 1-tree's weight less 2 sum(pi), never rounded up. City 0's own penalty cancels."""
     total, lost, magnitude = 0.0, 0.0, 0.0

@@ -17,9 +17,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from gpuhk.geometry.kdtree import LEAF_SIZE, Cities
 from gpuhk.geometry.keys import mask_for, pack, value_in
 from gpuhk.geometry.linkage import bottleneck
-from gpuhk.geometry.space import box_cost, cost, greater, lesser, point_box_cost
+from gpuhk.geometry.space import box_cost, cost, point_box_cost
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.runtime.compiled import either, in_kernels, inlined, kernel, narrow, signed, unsigned
+from gpuhk.runtime.lanes import greater, lesser
 from gpuhk.runtime.threads import share_out
 
 _RUN = 64  # edges filtered at a time, a bit each; at least a leaf

@@ -8,6 +8,7 @@ import numpy as np
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.metrics import EXPLICIT, L1, L2, NEAREST, UNROUNDED, UP
 from gpuhk.runtime.compiled import inlined, kernel, unsigned
+from gpuhk.runtime.lanes import Lanes, greater, lesser, load, repeated
 
 
 class Rule(NamedTuple):
@@ -17,17 +18,6 @@ class Rule(NamedTuple):
     radius: float
     torus: bool
     plain: bool  # Euclidean in the plane, which gets the shortest code
-
-
-@inlined
-def lesser(a: float, b: float) -> float:
-    """min() without the care for NaN, which would cost a branch."""
-    return a if a < b else b
-
-
-@inlined
-def greater(a: float, b: float) -> float:
-    return a if a > b else b
 
 
 @inlined
@@ -42,6 +32,16 @@ def cost(rule: Rule, data: np.ndarray, i: int, j: int) -> float:
     total = 0.0
     for axis in range(data.shape[1]):
         delta = abs(data[a, axis] - data[b, axis])
+        total = _with_axis(rule, total, lesser(delta, 1.0 - delta) if rule.torus else delta)
+    return _finished(rule, total)
+
+
+@inlined
+def costs_from(rule: Rule, axes: np.ndarray, i: int, j: int) -> Lanes:
+    """`cost` from point i to a vector of points from j on. `axes` has a row a coordinate."""
+    total = repeated(0.0)
+    for axis in range(len(axes)):
+        delta = abs(axes[axis, i] - load(axes, axis * axes.shape[1] + j))
         total = _with_axis(rule, total, lesser(delta, 1.0 - delta) if rule.torus else delta)
     return _finished(rule, total)
 

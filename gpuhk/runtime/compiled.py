@@ -7,6 +7,8 @@ metrics and the proof rely on IEEE arithmetic.
 import hashlib
 import os
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -18,6 +20,9 @@ import numpy as np
 from numba.core import event
 from numba.extending import overload, register_jitable
 
+from gpuhk.runtime import lanes
+from gpuhk.runtime.machine import compilation_target
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Casts for kernels. An unsigned index spares Numba's test for negative ones, and a cast constant
@@ -28,7 +33,14 @@ narrow: Callable[[Any], int] = cast(Any, np.uint32)
 
 _PACKAGE = Path(__file__).parents[1]
 _LAYERS = ("instances", "geometry", "ascent", "lp", "tours")
-_CONSTANTS = ("checks", "metrics", "proof", "protocol", "schedule")  # modules that kernels read
+_CONSTANTS = (
+    "checks",
+    "metrics",
+    "proof",
+    "protocol",
+    "schedule",
+    "slots",
+)  # modules that kernels read
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -57,6 +69,11 @@ def inlined(function: F) -> F:
     return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def inner(function: F) -> F:
+    """A part of a bare kernel that only other kernels call, and that is cached with them."""
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def either(function: F) -> F:
     """Runs as Python when Python calls it, and compiled when a kernel does."""
     # Numba splices in a function with these attributes, as it does its own `inline="always"`
@@ -73,6 +90,34 @@ def in_kernels(threaded: Callable[..., Any]) -> Callable[[F], F]:
         return serial
 
     return register
+
+
+class _Compilation(event.Listener):
+    """Hears when Numba takes and gives back its lock, to compile or to load from its cache."""
+
+    seconds = 0.0
+    _depth, _began = 0, 0.0
+
+    def on_start(self, _: event.Event) -> None:
+        with _COUNTING:  # another thread may be waiting for the lock
+            if self._depth == 0:
+                self._began = time.perf_counter()
+            self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        with _COUNTING:
+            self._depth = max(self._depth - 1, 0)
+            if self._depth == 0 and self._began:
+                self.seconds += time.perf_counter() - self._began
+
+
+_COUNTING, _compilation = threading.Lock(), _Compilation()
+event.register("numba:compiler_lock", _compilation)
+
+
+def seconds_compiling() -> float:
+    """How long this process has spent on compiling kernels, and on loading them."""
+    return _compilation.seconds
 
 
 def announce_compilation(announce: Callable[[], None]) -> None:
@@ -112,9 +157,11 @@ def cache_root() -> Path | None:
 def _cache_folder(layer: str) -> Path | None:
     """A folder named for the source of the layer's kernels and of all that they can call.
 
-    Numba watches only a kernel's own file, and would keep stale code after an upgrade.
+    Numba watches only a kernel's own file, and would keep stale code after an upgrade. The name
+    also covers the processor: unlike machines that fill one folder at once could mix up files.
     """
-    digest = hashlib.sha256(Path(__file__).read_bytes())
+    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(lanes.__file__).read_bytes())
+    digest.update(repr(compilation_target()).encode())
     for lower in _LAYERS[: _LAYERS.index(layer) + 1]:
         for path in sorted((_PACKAGE / lower).rglob("*.py")):
             source = path.read_bytes()

@@ -2,7 +2,9 @@
 
 import os
 import platform
+import re
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from numbers import Integral
 from pathlib import Path
@@ -16,6 +18,11 @@ _PACKAGES = (
 )  # fmt: skip
 _CGROUP = Path("/sys/fs/cgroup")
 _ALWAYS_FITS = 64 << 20  # asking the system costs more than a small instance does
+_VECTOR_SUM = """define <16 x i32> @sum(<16 x i32> %a, <16 x i32> %b) {
+    %sum = add <16 x i32> %a, %b
+    ret <16 x i32> %sum
+}"""
+_SIGNS = {"AVX-512": "add.*zmm", "AVX2": "add.*ymm", "SSE": "add.*xmm", "NEON": r"\.4s"}
 
 
 def thread_count(threads: int | None) -> int:
@@ -52,12 +59,41 @@ def require_memory(needed: int, what: str) -> None:
         )
 
 
+@cache
+def compilation_target() -> tuple[str, str, str]:
+    """The system, the processor and the features that Numba compiles for."""
+    from llvmlite import binding
+    from numba import config
+    from numba.core.codegen import get_host_cpu_features
+
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return binding.get_process_triple(), config.CPU_NAME or binding.get_host_cpu_name(), features
+
+
+@cache
+def instructions() -> str:
+    """The vector instructions in use, read from what LLVM makes of a sum of two vectors."""
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    triple, processor, features = compilation_target()
+    target = binding.Target.from_triple(triple).create_target_machine(processor, features)
+    code = target.emit_assembly(binding.parse_assembly(_VECTOR_SUM))
+    return next((name for name, sign in _SIGNS.items() if re.search(sign, code)), "plain code")
+
+
 def hardware() -> dict[str, str | int]:
     processor = platform.processor() or platform.machine()
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next(x.partition(":")[2].strip() for x in lines if x.startswith("model name"))
-    return {"processor": processor, "cores": thread_count(None), "system": platform.system()}
+    return {
+        "processor": processor,
+        "instructions": instructions(),
+        "cores": thread_count(None),
+        "system": platform.system(),
+    }
 
 
 def versions() -> dict[str, str]:

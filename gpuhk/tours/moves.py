@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.geometry.space import Rule, cost, lesser
+from gpuhk.geometry.space import Rule, cost
 from gpuhk.runtime.compiled import bare, inlined, signed, unsigned
+from gpuhk.runtime.lanes import lesser
 from gpuhk.tours.ring import Ring, neighbour, reverse, steps, undo
 
 DEPTH = 12  # steps in a move

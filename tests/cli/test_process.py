@@ -12,7 +12,7 @@ import sys
 import pytest
 
 import gpuhk
-from gpuhk import compiled
+from gpuhk.runtime import compiled
 
 GPUHK = [sys.executable, "-m", "gpuhk_cli"]
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.geometry.keys import bits_of, number_in
-from gpuhk.geometry.space import lesser
 from gpuhk.runtime.compiled import inlined, kernel, signed, unsigned
+from gpuhk.runtime.lanes import lesser
 
 # Component 0 stands for everything outside the cities at hand. Nothing is merged into it.
 OUTSIDE = 0

@@ -1,0 +1,359 @@
+"""Vectors of sixteen numbers for Numba kernels, as LLVM's own vector types.
+
+LLVM splits a vector into whatever registers the processor has, so one source serves AVX-512, AVX2
+and NEON without a C compiler. The count of lanes is the same everywhere, and so are the results.
+
+Python's operators work lane by lane. A plain number beside a vector is cast to the vector's type,
+and stands in every lane. Nothing is promoted, and no index is checked.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+Lanes = Any  # for annotations: such values exist only inside kernels
+
+_INDEX = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"lanes({dtype})")
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
+
+
+def padded(count: int) -> int:
+    """The count, rounded up to whole vectors."""
+    return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+# Building LLVM code.
+
+
+def _common(kinds: Any) -> Any:
+    """The type in which values of these types meet."""
+    return next((kind for kind in kinds if isinstance(kind, _Vector)), kinds[0])
+
+
+def _as(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    if isinstance(kind, _Vector) or not isinstance(wanted, _Vector):
+        return context.cast(builder, value, kind, wanted)
+    number = context.cast(builder, value, kind, wanted.dtype)
+    vector = builder.insert_element(context.get_value_type(wanted)(None), number, _INDEX(0))
+    return _shuffled(builder, vector, [0] * WIDTH)
+
+
+def _alike(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    pairs = zip(values, kinds, strict=True)
+    return [_as(context, builder, value, kind, _common(kinds)) for value, kind in pairs]
+
+
+def _shuffled(builder: Any, vector: Any, lanes: Any) -> Any:
+    """The given lanes of the vector. Those from WIDTH on are zero."""
+    return builder.shuffle_vector(vector, vector.type(None), _indices(lanes))
+
+
+def _indices(numbers: Any) -> Any:
+    return ir.VectorType(_INDEX, len(numbers))(list(numbers))
+
+
+def _compared(builder: Any, kind: Any, sign: str, a: Any, b: Any) -> Any:
+    dtype = kind.dtype if isinstance(kind, _Vector) else kind
+    if isinstance(dtype, types.Float):
+        return builder.fcmp_ordered(sign, a, b)
+    return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(sign, a, b)
+
+
+def _chosen(builder: Any, kind: Any, sign: str, a: Any, b: Any) -> Any:
+    return builder.select(_compared(builder, kind, sign, a, b), a, b)
+
+
+def _added(builder: Any, kind: _Vector, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b) if isinstance(kind.dtype, types.Float) else builder.add(a, b)
+
+
+def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    while (half := vector.type.count // 2) > 0:
+        low, high = range(half), range(half, 2 * half)
+        vector = combine(_shuffled(builder, vector, low), _shuffled(builder, vector, high))
+    return builder.extract_element(vector, _INDEX(0))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = f"llvm.{name}.v{WIDTH}{result.element.intrinsic_name}"
+    return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _start(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    number = builder.gep(_start(context, builder, kind, array), [index])
+    return builder.bitcast(number, context.get_value_type(_Vector(kind.dtype)).as_pointer())
+
+
+# Operators and functions of Python's, taught to take vectors.
+
+
+def _teach(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
+    """`emit` is given the builder, the vector type and two vectors."""
+
+    def typer(a: Any, b: Any) -> Any:
+        vectors = {kind for kind in (a, b) if isinstance(kind, _Vector)}
+        return (result or vectors.pop()) if len(vectors) == 1 else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds = signature.args
+        return emit(builder, _common(kinds), *_alike(context, builder, kinds, values))
+
+    type_callable(function)(lambda _: typer)
+    for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(function, *kinds)(lower)
+
+
+def _teach_arithmetic(name: str, on_integers: str, on_floats: str) -> None:
+    def emit(builder: Any, kind: _Vector, a: Any, b: Any) -> Any:
+        instruction = on_floats if isinstance(kind.dtype, types.Float) else on_integers
+        return getattr(builder, instruction)(a, b)
+
+    _teach(getattr(operator, f"__{name}__"), emit)
+    _teach(getattr(operator, f"__i{name}__"), emit)
+
+
+def _teach_comparison(function: Any, sign: str) -> None:
+    def emit(builder: Any, kind: _Vector, a: Any, b: Any) -> Any:
+        return _compared(builder, kind, sign, a, b)
+
+    _teach(function, emit, _Vector(types.boolean))
+
+
+def _teach_function(function: Any, name: str) -> None:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, name, values[0].type, values[0])
+
+    type_callable(function)(lambda _: lambda x: x if isinstance(x, _Vector) else None)
+    lower_builtin(function, _Vector)(lower)
+
+
+_teach_arithmetic("add", "add", "fadd")
+_teach_arithmetic("sub", "sub", "fsub")
+_teach_arithmetic("mul", "mul", "fmul")
+_teach_arithmetic("truediv", "", "fdiv")
+_teach_arithmetic("and", "and_", "")
+_teach_arithmetic("or", "or_", "")
+_teach_arithmetic("lshift", "shl", "")
+_teach_arithmetic("rshift", "ashr", "")
+_teach_comparison(operator.lt, "<")
+_teach_comparison(operator.gt, ">")
+_teach_comparison(operator.eq, "==")
+_teach_comparison(operator.ne, "!=")
+_teach_function(abs, "fabs")
+_teach_function(math.sqrt, "sqrt")
+_teach_function(np.floor, "floor")
+_teach_function(np.ceil, "ceil")
+
+
+@type_callable(math.asin)
+def _type_asin(_: Any) -> Any:
+    return lambda x: x if isinstance(x, _Vector) else None
+
+
+@lower_builtin(math.asin, _Vector)
+def _asin(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """A lane at a time: only the C library's own gives the costs that other kernels compute."""
+    asin = context.get_function(math.asin, types.float64(types.float64))
+    vector = values[0]
+    for lane in map(_INDEX, range(WIDTH)):
+        angle = asin(builder, [builder.extract_element(vector, lane)])
+        vector = builder.insert_element(vector, angle, lane)
+    return vector
+
+
+# Memory. Arrays are contiguous, and indexed as if they were flat.
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=4)
+
+    return _Vector(array.dtype)(array, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = _as(context, builder, values[2], value, _Vector(array.dtype))
+        builder.store(vector, _address(context, builder, array, *values[:2]), align=4)
+
+    return types.none(array, types.intp, value), lower
+
+
+@intrinsic
+def gather(_: Any, array: Any, indices: Any, first: Any) -> Any:
+    """array[indices[first : first + WIDTH]], by plain loads: a gather measured slower."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = _start(context, builder, array, values[0])
+        places = builder.gep(_start(context, builder, indices, values[1]), [values[2]])
+        vector = context.get_value_type(signature.return_type)(None)
+        for lane in map(_INDEX, range(WIDTH)):
+            place = builder.zext(builder.load(builder.gep(places, [lane])), values[2].type)
+            number = builder.load(builder.gep(numbers, [place]))
+            vector = builder.insert_element(vector, number, lane)
+        return vector
+
+    return _Vector(array.dtype)(array, indices, types.intp), lower
+
+
+# Making and changing vectors.
+
+
+@intrinsic
+def repeated(_: Any, number: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as(context, builder, values[0], number, _Vector(number))
+
+    return _Vector(number)(number), lower
+
+
+@intrinsic
+def counting_from(_: Any, first: Any) -> Any:
+    """first, first + 1, ... as int32."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = _as(context, builder, values[0], first, _Vector(types.int32))
+        return builder.add(start, _indices(range(WIDTH)))
+
+    return _Vector(types.int32)(first), lower
+
+
+@intrinsic
+def converted(_: Any, vector: Any, dtype: Any) -> Any:
+    """As NumPy's astype, between floats and 32-bit integers."""
+    old, new = vector.dtype, dtype.instance_type
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(signature.return_type)
+        if isinstance(old, types.Integer):
+            return builder.sitofp(values[0], kind) if isinstance(new, types.Float) else values[0]
+        if isinstance(new, types.Integer):
+            return builder.fptosi(values[0], kind)
+        return (builder.fpext if new.bitwidth > old.bitwidth else builder.fptrunc)(values[0], kind)
+
+    return _Vector(new)(vector, dtype), lower
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """One of the two choices must be a vector."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(values[0], *_alike(context, builder, signature.args[1:], values[1:]))
+
+    return _common((chosen, otherwise))(mask, chosen, otherwise), lower
+
+
+def _choice(sign: str) -> Any:
+    def choose(typing: Any, a: Any, b: Any) -> Any:
+        if not isinstance(_common((a, b)), _Vector):
+            a = b = typing.unify_pairs(a, b)
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            both = _alike(context, builder, signature.args, values)
+            return _chosen(builder, signature.return_type, sign, *both)
+
+        return _common((a, b))(a, b), lower
+
+    return intrinsic(choose)
+
+
+# min() and max() of numbers or vectors, without the care for NaN that would cost a branch.
+lesser, greater = _choice("<"), _choice(">")
+
+
+# Across the lanes.
+
+
+@intrinsic
+def smallest(_: Any, vector: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _folded(builder, values[0], lambda a, b: _chosen(builder, vector, "<", a, b))
+
+    return vector.dtype(vector), lower
+
+
+@intrinsic
+def smallest_of_each(_: Any, first: Any, second: Any) -> Any:
+    """`smallest` of two vectors, which share all but the first of its instructions."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        half = WIDTH // 2
+        lows = [*range(half), *range(WIDTH, WIDTH + half)]
+        low, high = (
+            builder.shuffle_vector(*values, _indices([k + x for x in lows])) for k in (0, half)
+        )
+        both = _chosen(builder, first, "<", low, high)
+        for distance in (4, 2, 1):
+            partners = _shuffled(builder, both, [lane ^ distance for lane in range(WIDTH)])
+            both = _chosen(builder, first, "<", both, partners)
+        ends = [builder.extract_element(both, _INDEX(lane)) for lane in (0, half)]
+        return context.make_tuple(builder, signature.return_type, ends)
+
+    return types.UniTuple(first.dtype, 2)(first, second), lower
+
+
+@intrinsic
+def largest(_: Any, vector: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _folded(builder, values[0], lambda a, b: _chosen(builder, vector, ">", a, b))
+
+    return vector.dtype(vector), lower
+
+
+@intrinsic
+def summed(_: Any, vector: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _folded(builder, values[0], lambda a, b: _added(builder, vector, a, b))
+
+    return vector.dtype(vector), lower
+
+
+@intrinsic
+def count_true(_: Any, mask: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+        return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def running_sums(_: Any, before: Any, vector: Any) -> Any:
+    """The vector's cumulative sums, going on from the last lane of `before`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums, shift = values[1], 1
+        while shift < WIDTH:
+            shifted = _shuffled(builder, sums, [WIDTH] * shift + [*range(WIDTH - shift)])
+            sums, shift = _added(builder, vector, sums, shifted), 2 * shift
+        return _added(builder, vector, sums, _shuffled(builder, values[0], [WIDTH - 1] * WIDTH))
+
+    return vector(vector, vector), lower
