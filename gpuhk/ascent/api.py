@@ -10,8 +10,8 @@ import numpy as np
 
 from gpuhk.ascent.batching import bound_stack, no_tour, stream
 from gpuhk.ascent.choice import Choice, choose
-from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, STEP, WRAP_UP, new_monitor
-from gpuhk.ascent.schedule import schedule_for
+from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, WRAP_UP, new_monitor
+from gpuhk.ascent.schedule import EFFORTS
 from gpuhk.instances.checks import real_array
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.metrics import MATRIX, METRICS
@@ -20,6 +20,7 @@ from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk.runtime.threads import Deadline, watched
 
 _DLPACK_CUDA = (2, 13)  # device and managed memory
+_USUAL_SLOWING = 2.5  # of the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,14 @@ class BoundResult:
 
 class AscentProgress(NamedTuple):
     step: int
-    steps: int
+    steps: int  # an estimate, as an instance takes the steps that it needs
     proved: float  # minus infinity before the first checkpoint
+
+
+def progress_in(monitor: np.ndarray, effort: str) -> AscentProgress:
+    step, left = int(monitor[STEP]), max(1.0 - monitor[CLOCK], 0.0)
+    to_come = math.ceil(_USUAL_SLOWING * EFFORTS[effort].steps * left)
+    return AscentProgress(step, step + to_come, float(monitor[PROVED]))
 
 
 def batch(
@@ -110,13 +117,14 @@ def bound_with(
     deadline: Deadline,
     progress: Callable[[AscentProgress], None] | None = None,
 ) -> BoundResult:
-    steps, monitor = len(schedule_for(effort, instance.metric == MATRIX).sizes), new_monitor()
+    require_choice("effort", effort, EFFORTS)
+    monitor = new_monitor()
 
     def look() -> None:
         if deadline.passed:
             monitor[ORDER] = WRAP_UP
         if progress:
-            progress(AscentProgress(int(monitor[STEP]), steps, float(monitor[PROVED])))
+            progress(progress_in(monitor, effort))
 
     chunk = watched(
         lambda: bound_stack(Stack.of([instance]), choice, effort, monitor),

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.ascent.choice import Choice
-from gpuhk.ascent.protocol import ABANDON, LARGE, ORDER, Bounds, new_monitor
-from gpuhk.ascent.schedule import schedule_for
+from gpuhk.ascent.protocol import ABANDON, LARGE, ORDER, new_monitor, no_bounds
+from gpuhk.ascent.schedule import EFFORTS, schedule_for
 from gpuhk.geometry.proof import ROUNDING_MARGIN
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
-from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk.runtime.threads import in_order
 
 _HEAVY_BYTES = 200e6
@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
 
 
 def stream(stacks: Iterable[Stack], choice: Choice, effort: str) -> Iterator[Chunk]:
-    schedule_for(effort, False)
+    require_choice("effort", effort, EFFORTS)
     monitor = new_monitor()
 
     def attempt(stack: Stack) -> Chunk:
@@ -57,14 +57,15 @@ def bound_stack(stack: Stack, choice: Choice, effort: str, monitor: np.ndarray) 
     if backend.name != "cuda" or stack.n < 4:
         stack = stack.on_host()
     if stack.n < 4:
-        bounds = Bounds(np.array([only_tour(x) for x in stack]), np.zeros((len(stack), stack.n)))
+        bounds = no_bounds(len(stack), stack.n)
+        bounds.values[:], bounds.settled[:] = [only_tour(x) for x in stack], True
     else:
-        bounds = backend.ascend(stack, schedule_for(effort, explicit), monitor)
+        bounds = backend.ascend(stack, schedule_for(effort, stack), monitor)
     if explicit and isinstance(stack.data, np.ndarray):
         for k in np.flatnonzero(np.fmax.reduce(stack.data, axis=(1, 2)) > LARGEST_COST):
             if exceeds_every_tour(stack.data[k], bounds.values[k]):
                 bounds.values[k] = np.inf
-    return Chunk(stack.names, *bounds, backend.name)
+    return Chunk(stack.names, bounds.values, bounds.penalties, backend.name)
 
 
 def only_tour(instance: Instance) -> float:

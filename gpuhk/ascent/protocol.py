@@ -8,7 +8,7 @@ from gpuhk.ascent.schedule import Schedule
 from gpuhk.instances.stack import Stack
 
 # Slots of a monitor, the array through which a running kernel is watched and stopped.
-ORDER, STEP, PROVED = range(3)
+ORDER, STEP, CLOCK, PROVED = range(4)
 # Orders: go on, prove what you have and return it, or return anything at once.
 CONTINUE, WRAP_UP, ABANDON = range(3)
 # From this many cities on, an instance runs alone, on all threads.
@@ -16,12 +16,20 @@ LARGE = 16_000
 
 
 def new_monitor() -> np.ndarray:
-    return np.array([CONTINUE, 0, -np.inf])
+    return np.array([CONTINUE, 0, 0, -np.inf])
 
 
 class Bounds(NamedTuple):
     values: np.ndarray  # (B,), each from a complete-graph 1-tree in float64
     penalties: np.ndarray  # (B, N), which give those values
+    settled: np.ndarray  # (B,), as `schedule` defines it
+    steps: np.ndarray  # (B,)
+
+
+def no_bounds(count: int, n: int) -> Bounds:
+    return Bounds(
+        np.full(count, -np.inf), np.zeros((count, n)), np.zeros(count, bool), np.zeros(count, int)
+    )
 
 
 class Backend(Protocol):

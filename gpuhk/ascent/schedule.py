@@ -1,65 +1,109 @@
 """The step rule and the schedule that every back end follows.
 
-A city's *excess* is its degree in the 1-tree less two. Its *direction* is a heavy moving average
-of that. In a step of a given size, its penalty moves by
+A city's *excess* is its degree in the 1-tree less two, and a set's is the sum over its cities.
+Penalties move by cities, by single-linkage clusters and, if they must travel far, by the branches
+of the first spanning tree. Each of these keeps a moving *average* of its own excess, and in a step
+moves all its cities by
 
-    size * (stride * direction + cluster weight * sum over its clusters of moat * their direction)
+    size * pull * (average + freshness * excess)
 
-where a cluster's direction is the sum of its cities'. Steps run on candidate edges, in stages.
-Each stage ends in a checkpoint: a complete-graph 1-tree that proves a value, and supplies the next
-candidates and clusters. If the candidates promised much more than was proved, the stage is tried
-again from the best proved penalties, and from then on no candidate is dropped.
+Excesses are clipped first. A set that oversteps draws every city to itself, and would otherwise
+be thrown back for the rest of the ascent.
 
-The constants come from a numerical search for the least shortfall per unit of work.
+The size falls as a *clock* runs from 0 to 1. The clock slows while the averages show *unrest*, so
+an instance takes the steps that it needs. Stages of the clock end in checkpoints, which renew the
+clusters and any candidate edges, and look at two shares of the bound:
+
+- *Disagreement*: what the candidates promised beyond the complete graph's 1-tree. If it is large
+  the clock goes back a little, no candidate is dropped any more, and the steps are put on a
+  *leash*: the next checkpoint comes soon, and those after it ever later.
+- *Drift*: the averages times the stage's change of the penalties, less its mean. It is about
+  what going as far again would gain. If it is large the instance starts *travelling*: the clock
+  starts over, and the branches move too. If it is still large at the end, the ascent has not
+  *settled*.
+
+The constants come from a numerical search for the least shortfall per step.
 """
 
-from functools import cache
-from typing import NamedTuple
+import math
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuhk.instances import metrics
+from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import require_choice
 
-MOMENTUM = 0.955
-FRESHNESS = 0.064  # the share of the latest excess in the direction
-LINEAR_TAIL = 0.006  # keeps the last steps from vanishing
+LARGEST_CITY_EXCESS, LARGEST_SET_EXCESS = 9.0, 3.0
+# The share of the latest excess in an average, and its further share in a move.
+CITY_GAIN, CITY_FRESHNESS = 0.048, 0.113
+SET_GAIN, SET_FRESHNESS = 0.07, 0.08
+# A new cluster starts from its cities' averages, up to this much.
+LARGEST_INHERITANCE = 0.65
 
 # Lengths are measured from a base of zero, or from a low tree edge where that is negative.
 BASE_QUANTILE = 0.1
 # An instance's unit of length mixes the median and the mean of its spanning tree's edges.
 UNIT_OF_MEDIAN = 1.1
 UNIT_OF_MEAN = 1e-3
-# A city's stride is `unit_stride` units and this share of its second shortest edge.
-LOCAL_STRIDE = 0.07
-# Its first penalty is minus this share of the mean of its two shortest edges.
-HEAD_START = 0.37
-FIRST_CLUSTER_WEIGHT = 0.3
-CLUSTER_WEIGHT = 0.2
-# A cluster that oversteps its moat flips all its cities at once. Without a cap on its direction
-# it would swing back further still.
-CLUSTER_DIRECTION_CAP = 1.5
+# A city's pull, its *stride*, is `unit_stride` units and this share of its second shortest edge.
+LOCAL_STRIDE = 0.15
+# Its first penalty is minus these shares of its two shortest edges.
+FIRST_HEAD_START, SECOND_HEAD_START = 0.45, 0.09
+
+# A cluster's pull is a share of its moat, and a floor that narrow moats reach in part.
+FIRST_CLUSTER_WEIGHT, CLUSTER_WEIGHT = 0.8, 0.11
+CLUSTER_FLOOR = 0.16  # these three are in units
+FULL_FLOOR_MOAT = 0.167
+NARROWEST_MOAT = 0.03
+# A branch's pull is this share of the edge that it hangs by.
+BRANCH_WEIGHT = 0.1
+# It earns that pull by an excess that keeps its sign, as across a narrow pass. Across a wide
+# border the excess swings, and moving would only add noise. See `earned_share`.
+SQUARE_GAIN, LARGEST_SQUARE = 0.1, 50.0
+FIRST_SIGNAL, FIRST_NOISE = 0.1, 0.3
 # No moat counts as wider than this many of the longest tree edge: a very negative cost makes a
 # wide moat, but no need to move far.
 WIDEST_MOAT = 4.0
-# A disagreement of this share of the bound takes about a whole schedule to undo.
+
+# These keep the last steps from vanishing. Instances that travel often have ties, and end finer.
+LINEAR_TAIL, TRAVELLING_TAIL = 0.09, 0.01
+CLUSTER_UNREST = 0.2  # what clusters count for, beside cities
+# The clock runs at half its pace at this unrest, and at this much more for each unit of size.
+CALM, CALM_PER_SIZE = 3e-5, 1.4e-3
+# It never runs slower than this, and at the start this much faster.
+SLOWEST_PACE, OPENING_PACE = 0.1, 0.25
+
+# Beside the effort's own tolerance, this much disagreement is let pass at the start of the clock.
+EARLY_TOLERANCE = 0.1
+# Beyond this the penalties have run away through a gap in the candidates, and are taken back.
+RUNAWAY = 0.1
+# A disagreement of this much takes about a whole schedule to undo.
 FULL_REWIND = 1.4e-3
-# From the third stage on, a last stage that gains this share of the bound has not settled: long,
-# thin instances need their penalties to travel far. The gain then counts as a disagreement.
-STILL_CLIMBING = 0.006
+LONGEST_REWIND = 0.3
+SHORTEST_LEASH, LONGEST_LEASH = 8, 4096  # steps
+LEASHED_UNTIL = 0.7  # on the clock; later steps are too small to run away
+SAME_VALUE = 1e-7  # a tour on the candidates with less disagreement ends the ascent
+UNSETTLED = 2e-4  # of drift or disagreement
 MOST_CANDIDATES = 6  # a city and checkpoint
+
+_NOISY_BELOW = 1000  # cities; drift is a sum over them, whose noise falls with their root
 
 
 class Stage(NamedTuple):
-    until: float  # share of all steps
+    until: float  # on the clock
     candidates: int  # a city, at most
     reach: float  # largest alpha of a candidate, in means of the unit and the second edge
-    tolerance: float  # of disagreement at the checkpoint, as a share of the bound
+    drift: float  # at which travelling starts
 
 
 class Effort(NamedTuple):
-    steps: int
+    steps: int  # at the clock's full pace
+    travelling_steps: int
+    patience: float  # with unrest; more of it keeps the clock slow for longer
     first_size: float
-    decay: float  # sizes fall as this power of the share of steps left
+    tolerance: float  # of disagreement
     retries: int
     stages: tuple[Stage, ...]
 
@@ -67,69 +111,172 @@ class Effort(NamedTuple):
 _OPENING = Stage(0.06, 4, np.inf, np.inf)  # on nearest neighbours
 EFFORTS = {
     "fast": Effort(
-        68,
-        1.0,
-        2.2,
-        3,
-        (_OPENING._replace(until=0.07), Stage(0.3, 6, 0.8, 1e-2), Stage(1.0, 5, 0.3, 2e-4)),
+        steps=26,
+        travelling_steps=90,
+        patience=0.15,
+        first_size=0.9,
+        tolerance=3e-4,
+        retries=10,
+        stages=(_OPENING, Stage(0.45, 6, 0.7, 2e-2), Stage(1.0, 5, 0.3, 2e-3)),
     ),
     "default": Effort(
-        116, 0.7, 2.3, 30, (_OPENING, Stage(0.3, 6, 0.6, 3e-3), Stage(1.0, 5, 0.2, 5e-5))
+        steps=43,
+        travelling_steps=220,
+        patience=1.0,
+        first_size=0.79,
+        tolerance=5e-5,
+        retries=30,
+        stages=(
+            _OPENING,
+            Stage(0.35, 6, 0.7, 5e-3),
+            Stage(0.68, 6, 0.4, 1e-3),
+            Stage(1.0, 5, 0.2, 8e-5),
+        ),
     ),
     "tight": Effort(
-        800,
-        0.75,
-        2.3,
-        30,
-        (
+        steps=400,
+        travelling_steps=1200,
+        patience=0.5,
+        first_size=0.79,
+        tolerance=2e-6,
+        retries=60,
+        stages=(
             _OPENING._replace(until=0.01),
-            Stage(0.04, 6, 1.0, 4e-3),
-            Stage(0.15, 6, 0.8, 5e-4),
-            Stage(0.45, 6, 0.6, 5e-5),
-            Stage(1.0, 6, 0.3, 2e-6),
+            Stage(0.04, 6, 1.0, 5e-3),
+            Stage(0.2, 6, 0.8, 1e-3),
+            Stage(0.55, 6, 0.6, 2e-4),
+            Stage(1.0, 6, 0.3, 5e-5),
         ),
     ),
 }
 
 
 class Schedule(NamedTuple):
-    """An effort laid out for kernels. Stage s runs the steps ends[s] to ends[s + 1]."""
+    """An effort laid out for kernels. Stage s runs from ends[s] to ends[s + 1]."""
 
-    sizes: np.ndarray
     ends: np.ndarray
-    candidates: np.ndarray  # these two have one more entry, for the last checkpoint
+    candidates: np.ndarray
     reaches: np.ndarray
-    tolerances: np.ndarray
+    drifts: np.ndarray
     retries: int
+    tolerance: float
+    tick: float  # of the clock in a step, at its full pace
+    travelling_tick: float
+    patience: float
+    first_size: float
     unit_stride: float
+    unsettled_drift: float
 
 
-@cache
-def schedule_for(effort: str, explicit: bool) -> Schedule:
-    """Matrices need not be geometric. Their clusters help less, so cities go further alone."""
+def schedule_for(effort: str, stack: Stack) -> Schedule:
+    """Points in the Euclidean plane come to rest soonest, and others get more steps.
+
+    Matrices need not be geometric. Their clusters help less, so cities go further alone.
+    """
     require_choice("effort", effort, EFFORTS)
-    steps, first_size, decay, retries, stages = EFFORTS[effort]
-    steps = steps * 3 // 2 if explicit else steps
-    left = 1.0 - np.arange(steps) / steps
+    steps, travelling_steps, patience, first_size, tolerance, retries, stages = EFFORTS[effort]
+    is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
+    noise = math.sqrt(1 + _NOISY_BELOW / stack.n)
     return Schedule(
-        sizes=first_size * (left**decay + LINEAR_TAIL * left),
-        ends=np.array([0, *(round(stage.until * steps) for stage in stages)], np.int32),
-        candidates=np.array([*(stage.candidates for stage in stages), 3], np.int32),
-        reaches=np.array([*(stage.reach for stage in stages), 0.0]),
-        tolerances=np.array([stage.tolerance for stage in stages]),
+        ends=np.array([0.0, *(stage.until for stage in stages)]),
+        candidates=np.array([stage.candidates for stage in stages], np.int32),
+        reaches=np.array([stage.reach for stage in stages]),
+        drifts=np.array([noise * stage.drift for stage in stages]),
         retries=retries,
-        unit_stride=0.8 if explicit else 0.42,
+        tolerance=tolerance,
+        tick=1 / (steps if is_planar else 1.5 * steps),
+        travelling_tick=1 / travelling_steps,
+        patience=patience * (min(stack.n, 400) / 100) ** 0.2,
+        first_size=first_size,
+        unit_stride=0.83 if stack.metric == metrics.MATRIX else 0.205,
+        unsettled_drift=noise * UNSETTLED,
     )
 
 
-def unsettled(schedule: Schedule, stage: int, excess_promise: float, gain: float) -> float:
-    """A checkpoint's disagreement. Both arguments are shares of the bound."""
-    is_last = stage >= 2 and stage == len(schedule.tolerances) - 1
-    return max(excess_promise, gain) if is_last and gain > STILL_CLIMBING else excess_promise
+# An instance's place in the schedule: a NumPy record with these fields, all zero at the start.
+Course = Any
+COURSE = np.dtype(
+    [
+        ("clock", np.float64),
+        ("checked_clock", np.float64),  # these two as they stood after the latest checkpoint
+        ("checked_steps", np.int64),
+        ("steps", np.int64),
+        ("leash", np.int64),  # zero for none
+        ("stage", np.int64),
+        ("retries", np.int64),
+        ("travelling", np.bool_),
+        ("settled", np.bool_),
+    ],
+    align=True,
+)
 
 
-def retry_step(schedule: Schedule, stage: int, disagreement: float) -> int:
-    """The step to go back to: within the stage's first half, and earlier the worse it went."""
-    first, stop = schedule.ends[stage], schedule.ends[stage + 1]
-    share = 1.0 - min(max(disagreement, 0.0) / FULL_REWIND, 1.0) ** (1.0 / 3.0)
-    return max(int(first), min(int(share * len(schedule.sizes)), int(first + stop) // 2))
+def new_course() -> Course:
+    """For Python, which is slow with records."""
+    return SimpleNamespace(**dict.fromkeys(COURSE.fields or (), 0))
+
+
+# The functions below run as Python and compiled, and `cuda/course.cuh` repeats them.
+
+
+def step_size(schedule: Schedule, course: Course) -> float:
+    left = 1.0 - course.clock
+    fading = left * left + TRAVELLING_TAIL if course.travelling else left + LINEAR_TAIL
+    return schedule.first_size * left * fading
+
+
+def tick(schedule: Schedule, course: Course, size: float, unrest: float) -> None:
+    """Count a step. `unrest` is the sum of pull * average^2, as a share of the bound."""
+    left = 1.0 - course.clock
+    slowest = SLOWEST_PACE + OPENING_PACE * left * left
+    pressure = schedule.patience * unrest / (CALM + CALM_PER_SIZE * size)
+    pace = slowest + (1.0 - slowest) / (1.0 + pressure * pressure)
+    course.clock += schedule.travelling_tick if course.travelling else pace * schedule.tick
+    course.steps += 1
+
+
+def stage_is_over(schedule: Schedule, course: Course) -> bool:
+    return course.clock >= schedule.ends[course.stage + 1]
+
+
+def checkpoint_is_due(schedule: Schedule, course: Course) -> bool:
+    is_taut = 0 < course.leash <= course.steps - course.checked_steps
+    is_over = course.clock >= schedule.ends[course.stage + 1]
+    return is_over or (is_taut and course.checked_clock < LEASHED_UNTIL)
+
+
+def heed_disagreement(schedule: Schedule, course: Course, disagreement: float) -> bool:
+    """The first half of a checkpoint. True if the best proved penalties must be taken up again."""
+    left = max(1.0 - course.clock, 0.0)
+    tolerated = schedule.tolerance + EARLY_TOLERANCE * left * left * left
+    misled = disagreement > tolerated and course.retries < schedule.retries
+    if misled and course.stage > 0:
+        wanted = 1.0 - ((disagreement - schedule.tolerance) / FULL_REWIND) ** (1.0 / 3.0)
+        earliest = max(course.checked_clock, course.clock - LONGEST_REWIND)
+        course.clock = min(course.clock, max(wanted, earliest))
+    course.leash = SHORTEST_LEASH if misled else min(2 * course.leash, LONGEST_LEASH)
+    course.retries += misled
+    course.checked_clock, course.checked_steps = course.clock, course.steps
+    return misled and course.stage > 0 and disagreement > RUNAWAY
+
+
+def end_stage(schedule: Schedule, course: Course, disagreement: float, drift: float) -> None:
+    """The second half of a checkpoint, if the stage is still over."""
+    if drift > schedule.drifts[course.stage] and not course.travelling:
+        course.travelling, course.stage, course.leash = True, 1, SHORTEST_LEASH
+        course.clock = course.checked_clock = schedule.ends[1]
+    else:
+        course.stage += 1
+        is_calm = drift <= schedule.unsettled_drift and disagreement <= UNSETTLED
+        course.settled = is_calm and course.stage == len(schedule.drifts)
+
+
+def cluster_pull(moat: float, weight: float, unit: float, widest_moat: float) -> float:
+    if not moat > NARROWEST_MOAT * unit:
+        return 0.0
+    return weight * min(moat, widest_moat) + CLUSTER_FLOOR * min(unit, moat / FULL_FLOOR_MOAT)
+
+
+def earned_share(average: Any, mean_square: Any) -> Any:
+    """Of a branch's pull, from the moving averages of its excess and of that one's square."""
+    return (average * average + FIRST_SIGNAL) / (mean_square + FIRST_NOISE)

@@ -11,8 +11,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from gpuhk.geometry.sets import find_root, singletons
-from gpuhk.geometry.space import Rule, cost, greater
+from gpuhk.geometry.space import Rule, cost
 from gpuhk.runtime.compiled import inlined, kernel, narrow, signed, unsigned
+from gpuhk.runtime.lanes import greater
 
 
 class Linkage(NamedTuple):
@@ -87,6 +88,39 @@ def clusters(linkage: Linkage) -> tuple[np.ndarray, np.ndarray]:
         merged = min(left, gap[end] if end < count else np.inf)
         moats[p] = merged - gap[p] if merged < np.inf else 0.0
     return spans, moats
+
+
+@kernel
+def branches(tree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A depth-first row from city 1, and the places [start, stop) that hang by each tree edge."""
+    n = len(tree) + 2
+    degree, hangs_by = np.zeros(n, np.uint32), np.zeros(n, np.uint32)
+    for e in range(len(tree)):
+        for city in (tree[e, 0], tree[e, 1]):
+            degree[city] += 1
+            hangs_by[city] ^= e  # once the city is a leaf, only that edge is left
+    sizes, peeled, count = np.zeros(n, np.uint32), np.empty(len(tree), np.uint32), 0
+    for first in range(2, n):
+        city = narrow(first)
+        while city != 1 and degree[city] == 1:
+            e = hangs_by[city]
+            parent = narrow(tree[e, 0] ^ tree[e, 1] ^ city)
+            sizes[city] += 1
+            sizes[parent] += sizes[city]
+            degree[city], degree[parent] = 0, degree[parent] - 1
+            hangs_by[parent] ^= e
+            peeled[count], count, city = city, count + 1, parent
+
+    row, spans = np.empty(n - 1, np.uint32), np.empty((len(tree), 2), np.uint32)
+    free = np.empty(n, np.uint32)  # the next place for a city's children
+    row[0] = free[1] = 1
+    for k in range(len(tree) - 1, -1, -1):
+        city, e = peeled[k], hangs_by[peeled[k]]
+        parent = tree[e, 0] ^ tree[e, 1] ^ city
+        start = free[parent]
+        row[start], spans[e, 0], spans[e, 1] = city, start, start + sizes[city]
+        free[city], free[parent] = start + 1, start + sizes[city]
+    return row, spans
 
 
 @kernel

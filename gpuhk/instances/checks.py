@@ -71,6 +71,17 @@ def check_matrices(matrices: np.ndarray, name: Namer) -> None:
         _check_tour_can_exist(matrices[index] <= LARGEST_COST, name(index))
 
 
+def whole_matrices(matrices: np.ndarray) -> np.ndarray:
+    """Which matrices hold only whole numbers off their diagonals."""
+    n = matrices.shape[1]
+    whole = (matrices[:, 0, 1:] == np.rint(matrices[:, 0, 1:])).all(axis=1)  # settles most
+    for first in range(0, n if whole.any() else 0, 128):
+        rows = matrices[:, first : first + 128]
+        diagonal = np.eye(rows.shape[1], n, first, bool)
+        whole &= ((rows == np.rint(rows)) | diagonal).all(axis=(1, 2))
+    return whole
+
+
 def _bands(matrices: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Bands of rows with their mirror images, so that no second N x N array is made."""
     for first in range(0, matrices.shape[1], 128):

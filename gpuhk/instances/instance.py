@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.instances.checks import LARGEST_COST, check_matrices, check_points, real_array
+from gpuhk.instances.checks import (
+    LARGEST_COST,
+    check_matrices,
+    check_points,
+    real_array,
+    whole_matrices,
+)
 from gpuhk.instances.metrics import MATRIX, METRICS, UNROUNDED, Metric
 from gpuhk.runtime.errors import GpuhkError, require_choice
 
@@ -64,7 +70,7 @@ class Instance:
         """Whether every cost is a whole number."""
         if self.metric != MATRIX:
             return self.metric.rounding != UNROUNDED
-        return all(np.array_equal(row[:i], np.rint(row[:i])) for i, row in enumerate(self.data))
+        return bool(whole_matrices(self.data[None])[0])
 
     def costs(self, i: Any, j: Any) -> np.ndarray:
         """Costs between cities i and j, which broadcast. Forbidden edges cost infinity."""

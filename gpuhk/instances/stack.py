@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.instances.checks import check_matrices, check_points
+from gpuhk.instances.checks import check_matrices, check_points, whole_matrices
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.metrics import MATRIX, UNROUNDED, Metric
 from gpuhk.runtime.errors import GpuhkError
@@ -44,6 +44,9 @@ class Stack:
     def part(self, start: int, stop: int) -> "Stack":
         return Stack(self.data[start:stop], self.metric, self.torus, self.names[start:stop])
 
+    def chosen(self, indices: np.ndarray) -> "Stack":
+        return replace(self, data=self.data[indices], names=[self.names[k] for k in indices])
+
     def on_host(self) -> "Stack":
         """A device array is fetched, and checked, as the host has not seen it yet."""
         return (
@@ -62,7 +65,7 @@ class Stack:
     def whole_costs(self) -> np.ndarray:
         if self.metric != MATRIX:
             return np.full(len(self), self.metric.rounding != UNROUNDED)
-        return np.array([instance.integral for instance in self])
+        return whole_matrices(self.data)
 
     def checked(self) -> "Stack":
         """The stack as contiguous float64, from a host array of any real type."""

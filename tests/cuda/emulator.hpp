@@ -184,6 +184,7 @@ inline int lane_above(int distance) { return lane() >= distance ? lane() - dista
 template <class T> T atomicAdd(T* at, T value) { return std::exchange(*at, *at + value); }
 template <class T> T atomicMin(T* at, T value) { return std::exchange(*at, std::min(*at, value)); }
 
+inline float __fdividef(float a, float b) { return a / b; }
 inline float __int_as_float(int x) { return emulator::bits<float>(x); }
 inline float __uint_as_float(unsigned x) { return emulator::bits<float>(x); }
 inline unsigned __float_as_uint(float x) { return emulator::bits<unsigned>(x); }

@@ -6,7 +6,7 @@
 struct Results {
     double* value;
     double* penalties;
-    int* status;  // what the host looks at between launches: done, findings, step
+    int* status;  // what the host looks at between launches: done, findings, steps, settled
 };
 
 __device__ inline void copy_words(const u64* from, u64* to, int words) {
@@ -43,7 +43,10 @@ __device__ inline void ascend(
     __syncthreads();  // every thread has read the stored State
     if (threadIdx.x == 0) {
         stored = s;
-        out.status[0] = s.phase == DONE, out.status[1] = s.findings, out.status[2] = s.step;
+        out.status[0] = s.phase == DONE;
+        out.status[1] = s.findings;
+        out.status[2] = s.course.steps;
+        out.status[3] = s.course.settled;
     }
 }
 
@@ -51,19 +54,20 @@ __device__ inline void ascend(
 #define ASCEND_KERNEL(name, in_shared, resident_blocks)                                           \
     extern "C" __global__ void __launch_bounds__(MOST_THREADS, resident_blocks) name(             \
         const double* data, float* matrices, int n, int dim, int norm, int rounding, int torus,   \
-        double divisor, double radius, const float* sizes, const int* ends,                       \
-        const int* candidates, const float* reaches, const float* tolerances, int stages,         \
-        int retries, float unit_stride, int wrap_up, u64* saved, int words, int budget,           \
+        double divisor, double radius, const float* ends, const int* candidates,                  \
+        const float* reaches, const float* drifts, int stages, int retries, float tolerance,      \
+        float tick, float travelling_tick, float patience, float first_size, float unit_stride,   \
+        float unsettled_drift, int wrap_up, u64* saved, int words, int budget,                    \
         double* values, double* penalties, int* status                                            \
     ) {                                                                                           \
         const u64 k = blockIdx.x;                                                                 \
         float* const matrix = matrices + (norm == EXPLICIT ? k * n * n : 0);                      \
         ascend<in_shared>(                                                                        \
             {data + k * n * dim, matrix, dim, norm, rounding, torus, divisor, radius}, n,         \
-            {sizes, ends, candidates, reaches, tolerances, stages, retries, unit_stride,          \
-             wrap_up != 0},                                                                       \
+            {ends, candidates, reaches, drifts, stages, retries, tolerance, tick,                 \
+             travelling_tick, patience, first_size, unit_stride, unsettled_drift, wrap_up != 0},  \
             saved + k * (STATE_BYTES / 8 + words), words, budget,                                 \
-            {values + k, penalties + k * n, status + 3 * k}                                       \
+            {values + k, penalties + k * n, status + 4 * k}                                       \
         );                                                                                        \
     }
 

@@ -92,9 +92,7 @@ class CudaBackend:
             self._run(gpu, lane, half, schedule, monitor)
             for half in (stack.part(0, middle), stack.part(middle, len(stack)))
         )
-        return Bounds(np.r_[a.values, b.values], np.r_[a.penalties, b.penalties]), np.r_[
-            found_a, found_b
-        ]
+        return Bounds(*map(np.concatenate, zip(a, b, strict=True))), np.r_[found_a, found_b]
 
     def _free_memory(self, gpu: Gpu) -> int:
         with self.cupy.cuda.Device(gpu.number):

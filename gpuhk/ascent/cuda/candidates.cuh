@@ -1,4 +1,4 @@
-// Candidate edges and clusters, from a finished Prim's tree.
+// Candidate edges, from a finished Prim's tree.
 //
 // The heaviest tree edge between two cities is the largest gap between their places in the row.
 // So a thread that walks outward from its city's place gets every alpha from a running maximum.
@@ -68,21 +68,4 @@ __device__ inline void remember_edges(const Work& w, int city, Shortlist list, i
 #pragma unroll
         for (int next = 1; next < MOST_CANDIDATES; ++next) list.cities[next - 1] = list.cities[next];
     }
-}
-
-// Each gap closes a cluster, which reaches to the next larger gap on either side.
-__device__ inline void find_clusters(const Work& w, float weight, float widest_moat) {
-    const float* gaps = w.gaps();
-    const int count = w.n - 2;
-    FOR_EACH(k, 0, count) {
-        int left = k - 1, right = k + 1;
-        while (left >= 0 && gaps[left] <= gaps[k]) --left;
-        while (right < count && gaps[right] < gaps[k]) ++right;
-        const float merged = lesser(left >= 0 ? gaps[left] : infinity(), right < count ? gaps[right] : infinity());
-        const bool has_moat = merged < infinity() && widest_moat > 0;
-        w.starts()[k] = left + 1;
-        w.stops()[k] = right + 1;
-        w.pulls()[k] = has_moat ? weight * lesser((merged - gaps[k]) / widest_moat, 1.0f) : 0.0f;
-    }
-    __syncthreads();
 }

@@ -47,13 +47,7 @@ __device__ inline double exact_cost(const Problem& p, int n, int i, int j) {
     return p.rounding == UNROUNDED ? total : rounded(p, total);
 }
 
-// What turns scaled costs into the user's units.
-struct Scale {
-    double unit;
-    float rounding_unit;  // the same, or 0 where float32 costs are not rounded
-};
-
-__device__ inline float quick_cost(const Problem& p, const Work& w, float rounding_unit, int i, int j) {
+__device__ inline float quick_cost(const Problem& p, const Work& w, int i, int j) {
     if (p.norm == EXPLICIT) return p.matrix[i * w.n + j];
     float total = 0;
 #pragma unroll 1
@@ -61,6 +55,7 @@ __device__ inline float quick_cost(const Problem& p, const Work& w, float roundi
         total = with_axis(p, total, w.coordinates(axis)[i] - w.coordinates(axis)[j]);
     total = finished(p, total);
     if (p.radius != 0) return half_arc(total);
+    const float rounding_unit = w.lengths().rounding_unit;
     return rounding_unit == 0 ? total : rounded(p, total * rounding_unit) / rounding_unit;
 }
 
@@ -74,7 +69,7 @@ __device__ inline int block_findings(int findings) {
 }
 
 // Check the points, and store them shifted to the origin and scaled.
-__device__ inline int load_points(const Problem& p, const Work& w, Scale& scale) {
+__device__ inline int load_points(const Problem& p, const Work& w, double& scale) {
     int findings = p.rounding == UNROUNDED ? FRACTIONAL : 0;
     double extent = 0;
     FOR_EACH(k, 0, w.n * p.dim) {
@@ -86,8 +81,8 @@ __device__ inline int load_points(const Problem& p, const Work& w, Scale& scale)
     const double unit = p.torus || p.radius != 0 ? 1.0 : power_of_two_near(extent);
     FOR_EACH(k, 0, w.n * p.dim)
         w.coordinates(k % p.dim)[k / p.dim] = float((p.data[k] - p.data[k % p.dim]) / unit);
-    scale.unit = p.radius != 0 ? 2 * p.radius : unit;
-    scale.rounding_unit = p.rounding != UNROUNDED && unit < 1e9 ? float(unit) : 0.0f;
+    scale = p.radius != 0 ? 2 * p.radius : unit;
+    if (threadIdx.x == 0) w.lengths().rounding_unit = p.rounding != UNROUNDED && unit < 1e9 ? float(unit) : 0.0f;
     return block_findings(findings);
 }
 

@@ -29,7 +29,7 @@ def run_stack(
     matrices = cupy.empty(data.shape if metric == MATRIX else 1, np.float32)
     saved = cupy.zeros((count, STATE_BYTES // 8 + words), np.uint64)
     values, penalties = cupy.zeros(count, np.float64), cupy.zeros((count, n), np.float64)
-    status = cupy.zeros((count, 3), np.int32)
+    status = cupy.zeros((count, 4), np.int32)
     problem = (data, matrices, *map(np.int32, (n, dim, metric.norm, metric.rounding, stack.torus)))
     problem += (
         np.float64(metric.divisor),
@@ -43,10 +43,11 @@ def run_stack(
         gpu.kernels[layout.kernel](
             (count,), (layout.threads,), arguments, shared_mem=layout.shared_bytes
         )
-        done, findings, steps = status.get().T
+        done, findings, steps, settled = status.get().T
         monitor[STEP] = steps.min()
         if done.all() or monitor[ORDER] == ABANDON:
-            return Bounds(np.where(done, values.get(), -np.inf), penalties.get()), findings
+            proved = np.where(done, values.get(), -np.inf)
+            return Bounds(proved, penalties.get(), settled != 0, steps), findings
 
 
 def _upload(cupy: Any, gpu: Gpu, stack: Stack) -> tuple[Any, Metric]:
@@ -68,13 +69,7 @@ def _upload(cupy: Any, gpu: Gpu, stack: Stack) -> tuple[Any, Metric]:
 
 
 def _schedule_arguments(cupy: Any, schedule: Schedule) -> tuple[Any, ...]:
-    arrays = (
-        schedule.sizes,
-        schedule.ends,
-        schedule.candidates,
-        schedule.reaches,
-        schedule.tolerances,
-    )
-    narrow = (x.astype(np.float32) if x.dtype == float else x for x in arrays)
-    counts = map(np.int32, (len(schedule.tolerances), schedule.retries))
-    return (*map(cupy.asarray, narrow), *counts, np.float32(schedule.unit_stride))
+    ends, candidates, reaches, drifts, retries, *reals = schedule
+    arrays = (np.float32(ends), candidates, np.float32(reaches), np.float32(drifts))
+    counts = map(np.int32, (len(drifts), retries))
+    return (*map(cupy.asarray, arrays), *counts, *map(np.float32, reals))

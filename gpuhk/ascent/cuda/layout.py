@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-SLOTS = 12  # candidate edges that a city can hold
-BYTES_A_CITY = 56 + 6 * SLOTS
+SLOTS = 10  # candidate edges that a city can hold
+BYTES_A_CITY = 84 + 6 * SLOTS
+LENGTHS_BYTES = 24
 STATE_BYTES = 48
 PARTIAL_BYTES = 512
 MOST_THREADS = 512
@@ -27,7 +28,7 @@ class Layout(NamedTuple):
 
 def layout_of(n: int, axes: int, shared_limit: int) -> Layout:
     """`axes` is 0 for a matrix."""
-    work_bytes = (n + n % 2) * (BYTES_A_CITY + 4 * axes)
+    work_bytes = LENGTHS_BYTES + (n + n % 2) * (BYTES_A_CITY + 4 * axes)
     threads = min(-(-n // 32) * 32, MOST_THREADS)
     return Layout(threads, work_bytes, PARTIAL_BYTES + work_bytes <= shared_limit)
 

@@ -1,12 +1,8 @@
 // One subgradient step, by the rule that `schedule.py` defines.
-//
-// Sums over clusters are in fixed point, so that atomics may add them in any order.
 
 #include "boruvka.cuh"
 #include "prim.cuh"
-
-constexpr float DIRECTION_SCALE = 1 << 20;
-constexpr float MOVE_SCALE = 1LL << 44;  // of a widest moat; 65,535 nested moves still fit
+#include "sets.cuh"
 
 // Set the excess of the candidates' minimum 1-tree, and return its value.
 __device__ inline float measure(const Work& w, bool& is_tour) {
@@ -24,36 +20,29 @@ __device__ inline float measure(const Work& w, bool& is_tour) {
     return block_sum(value);
 }
 
-// Move each city by its own direction, and lay the directions out along the row.
-__device__ inline void move_cities(const Work& w, float size, float stride) {
-    FOR_EACH(place, 0, w.n - 1) {
-        const int city = w.row()[place];
-        const float excess = w.excess()[city];
-        const float average = MOMENTUM * w.average()[city] + (1 - MOMENTUM) * excess;
-        const float direction = (1 - FRESHNESS) * average + FRESHNESS * excess;
-        w.average()[city] = average;
-        w.pi()[city] += size * (stride + LOCAL_STRIDE * w.second()[city]) * direction;
-        w.sums()[place + 1] = (long long)(direction * DIRECTION_SCALE);
-        w.jumps()[place] = 0;
+// Return this thread's share of their unrest.
+__device__ inline float move_cities(const Work& w, float size, float unit_stride) {
+    float unrest = 0;
+    FOR_EACH(city, 1, w.n) {
+        const float excess = lesser(float(w.excess()[city]), LARGEST_CITY_EXCESS);
+        const float average = w.average()[city] += CITY_GAIN * (excess - w.average()[city]);
+        const float stride = unit_stride + LOCAL_STRIDE * w.second()[city];
+        w.pi()[city] += size * stride * (average + CITY_FRESHNESS * excess);
+        unrest += stride * average * average;
     }
-    if (threadIdx.x == 0) w.sums()[0] = 0;
+    return unrest;
 }
 
-// Clusters are intervals: running sums give their directions, and spread their moves.
-__device__ inline void move_clusters(const Work& w, float size, float widest_moat) {
-    block_scan(w.sums(), w.n);
-    FOR_EACH(k, 0, w.n - 2) {
-        const int start = w.starts()[k], stop = w.stops()[k];
-        const float direction = (long long)(w.sums()[stop] - w.sums()[start]) / DIRECTION_SCALE;
-        const float capped = greater(lesser(direction, CLUSTER_DIRECTION_CAP), -CLUSTER_DIRECTION_CAP);
-        const long long shift = w.pulls()[k] * capped * MOVE_SCALE;
-        atomicAdd(&w.jumps()[start], u64(shift));
-        if (stop < w.n - 1) atomicAdd(&w.jumps()[stop], u64(-shift));
+// The drift since the anchor, which then moves up.
+__device__ inline float take_drift(const Work& w) {
+    float change = 0, drift = 0;
+    FOR_EACH(city, 1, w.n) change += w.pi()[city] - w.anchor()[city];
+    const float mean_change = __fdividef(block_sum(change), w.n - 1);
+    FOR_EACH(city, 1, w.n) {
+        drift += w.average()[city] * (w.pi()[city] - w.anchor()[city] - mean_change);
+        w.anchor()[city] = w.pi()[city];
     }
-    block_scan(w.jumps(), w.n - 1);
-    FOR_EACH(place, 0, w.n - 1)
-        w.pi()[w.row()[place]] += size * widest_moat * ((long long)w.jumps()[place] / MOVE_SCALE);
-    __syncthreads();
+    return fabs(block_sum(drift));
 }
 
 __device__ inline void copy_penalties(const Work& w, const float* from, float* to) {

@@ -5,20 +5,31 @@
 
 #include "block.cuh"
 
+enum Family { CLUSTERS, BRANCHES };
+
+// What is measured once. It stands before the arrays, and not in every thread's registers.
+struct Lengths {
+    float base, unit, widest_moat, proved;
+    float rounding_unit;  // a scaled cost of 1 in the user's units, or 0 where none is rounded
+    float spare;
+};
+
 struct Work {
     char* base;
     int n;
     int pitch;  // n rounded up to even, so that every array is aligned
 
     template <class T> __device__ T* at(int offset) const {
-        return reinterpret_cast<T*>(base + offset * pitch);
+        return reinterpret_cast<T*>(base + sizeof(Lengths) + offset * pitch);
     }
+
+    __device__ Lengths& lengths() const { return *reinterpret_cast<Lengths*>(base); }
 
     // These two serve one job at a time.
     __device__ u64* lightest() const { return at<u64>(0); }  // Boruvka's key at each component
-    __device__ u64* sums() const { return at<u64>(0); }      // of directions along the row
+    __device__ u64* sums() const { return at<u64>(0); }      // of excesses along the row
     template <class Real> __device__ Real* nearest() const { return at<Real>(0); }  // Prim's
-    __device__ u64* jumps() const { return at<u64>(8); }     // of cluster moves along the row
+    __device__ u64* jumps() const { return at<u64>(8); }     // of sets' moves along the row
     __device__ City* component() const { return at<City>(8); }
     __device__ City* parent() const { return at<City>(10); }  // Boruvka's hook or Prim's edge
     __device__ City* joined() const { return at<City>(12); }  // whether Prim has the city
@@ -32,21 +43,27 @@ struct Work {
     __device__ float* second() const { return at<float>(36); }  // shortest edge but one
     __device__ float* spokes() const { return at<float>(40); }  // cost to city 0
 
-    // Single-linkage clusters are intervals of the row, which is Prim's order.
-    __device__ float* pulls() const { return at<float>(44); }  // in widest moats
-    __device__ City* row() const { return at<City>(48); }
-    __device__ City* starts() const { return at<City>(50); }
-    __device__ City* stops() const { return at<City>(52); }
+    __device__ float* anchor() const { return at<float>(44); }  // the penalties at the stage's start
+    __device__ City* row() const { return at<City>(48); }       // Prim's order
 
     // A city's candidate edges fill its first slots.
-    __device__ City* filled() const { return at<City>(54); }
-    __device__ float& edge_cost(int city, int slot) const { return at<float>(56 + 4 * slot)[city]; }
+    __device__ City* filled() const { return at<City>(50); }
+    __device__ float& edge_cost(int city, int slot) const { return at<float>(84 + 4 * slot)[city]; }
     __device__ City& edge_end(int city, int slot) const {
-        return at<City>(56 + 4 * SLOTS + 2 * slot)[city];
+        return at<City>(84 + 4 * SLOTS + 2 * slot)[city];
     }
+
+    // Two families of sets that move together, each set an interval of its family's row.
+    __device__ float* pulls(int family) const { return at<float>(52 + 4 * family); }  // in widest moats
+    __device__ float* averages(int family) const { return at<float>(60 + 4 * family); }
+    __device__ City* row(int family) const { return at<City>(68 + 2 * family); }
+    __device__ City* starts(int family) const { return at<City>(72 + 2 * family); }
+    __device__ City* stops(int family) const { return at<City>(76 + 2 * family); }
+    __device__ float* squares() const { return at<float>(80); }  // of the branches
 
     __device__ float* coordinates(int axis) const { return at<float>(BYTES_A_CITY + 4 * axis); }
 };
 
-static_assert(BYTES_A_CITY == 56 + 6 * SLOTS && SLOTS % 2 == 0, "layout.py disagrees");
+static_assert(BYTES_A_CITY == 84 + 6 * SLOTS && SLOTS % 2 == 0, "layout.py disagrees");
+static_assert(LENGTHS_BYTES == sizeof(Lengths), "layout.py disagrees");
 static_assert(PARTIAL_BYTES == 8 * PARTIAL_WORDS, "layout.py disagrees");

@@ -1,13 +1,14 @@
 """The ascent of `schedule`, on dense costs. Arrays hold a row an instance."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpuhk.ascent import schedule as rule
-from gpuhk.ascent.numpy.trees import Linkage, boruvka, bottlenecks, clusters, prim
-from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, STEP, Bounds
+from gpuhk.ascent.numpy.sets import Sets
+from gpuhk.ascent.numpy.trees import Linkage, boruvka, bottlenecks, branches, clusters, prim
+from gpuhk.ascent.protocol import CLOCK, ORDER, PROVED, STEP, Bounds
 from gpuhk.geometry.proof import EXACT_LIMIT, PENALTY_GRID, ROUNDING_MARGIN
 
 
@@ -16,171 +17,206 @@ class Climbers:
     costs: np.ndarray  # (B, N, N), infinite on the diagonal
     whole: np.ndarray
     pi: np.ndarray
+    anchor: np.ndarray  # the penalties at the start of the stage
     average: np.ndarray
     stride: np.ndarray
     reach: np.ndarray
     unit: np.ndarray
     widest_moat: np.ndarray
     candidates: np.ndarray  # (B, N - 1, N - 1), true for the edges that steps look at
-    row: np.ndarray  # the clusters: as in `trees`, with moats times the cluster weight
-    starts: np.ndarray
-    stops: np.ndarray
-    pulls: np.ndarray
+    clusters: Sets
+    branches: Sets
     proved: np.ndarray
     best: np.ndarray
-    stage: np.ndarray
-    step: np.ndarray
-    retries: np.ndarray
+    courses: list[rule.Course]
 
-    def take(self, which: np.ndarray) -> "Climbers":
-        return Climbers(*(getattr(self, x.name)[which] for x in fields(self)))
+    def each(self, name: str) -> np.ndarray:
+        return np.array([getattr(course, name) for course in self.courses])
 
-    def put(self, which: np.ndarray, part: "Climbers") -> None:
-        for x in fields(self)[2:]:
-            getattr(self, x.name)[which] = getattr(part, x.name)
+    def size_of(self, values: np.ndarray) -> np.ndarray:
+        """What shares of the bound are taken of."""
+        return np.maximum(np.abs(values), self.unit).clip(1e-300)
 
 
 def ascend(
     costs: np.ndarray, whole: np.ndarray, schedule: rule.Schedule, monitor: np.ndarray
 ) -> Bounds:
-    """Instances in the same stage move together; one that must retry falls behind the others."""
-    everyone = _start(costs, whole, schedule)
-    while (stage := everyone.stage.min()) < len(schedule.tolerances) and monitor[ORDER] != ABANDON:
-        which = np.flatnonzero(everyone.stage == stage)
-        group = everyone.take(which)
-        promised, trial = _climb(group, schedule, stage, monitor)
-        _checkpoint(group, schedule, stage, promised, trial)
-        everyone.put(which, group)
-        monitor[PROVED] = everyone.proved[0]
+    """Instances go from checkpoint to checkpoint together. One that gets there first waits."""
+    group, active = _start(costs, whole, schedule), np.ones(len(costs), bool)
+    while active.any():
+        promised, trial, is_tour = _climb(group, schedule, active, monitor)
+        weights, linkage, value = _prove(group, trial, active)
+        monitor[PROVED] = group.proved[0]
         if monitor[ORDER]:
             break
-    return Bounds(everyone.proved, everyone.best)
+        disagreement = (promised - value) / group.size_of(group.proved)
+        for k in np.flatnonzero(active & is_tour & (disagreement < rule.SAME_VALUE)):
+            group.courses[k].settled, active[k] = True, False
+        _review(group, schedule, np.flatnonzero(active), disagreement, linkage)
+        active &= group.each("stage") < len(schedule.drifts)
+        if active.any():
+            _renew_candidates(group, schedule, weights, linkage)
+    return Bounds(group.proved, group.best, group.each("settled") != 0, group.each("steps"))
 
 
 def _start(costs: np.ndarray, whole: np.ndarray, schedule: rule.Schedule) -> Climbers:
     count, n, _ = costs.shape
     linkage = prim(costs)
-    merges = np.sort(linkage.gaps, axis=1)
-    base = np.minimum(merges[:, [int(rule.BASE_QUANTILE * (n - 2))]], 0.0)
-    merges = np.maximum(merges - base, 0.0)
-    unit = rule.UNIT_OF_MEDIAN * merges[:, (n - 2) // 2] + rule.UNIT_OF_MEAN * merges.mean(axis=1)
+    base = np.minimum(np.sort(linkage.gaps)[:, [int(rule.BASE_QUANTILE * (n - 2))]], 0.0)
+    lengths = np.maximum(linkage.gaps - base, 0.0)
+    median = np.sort(lengths)[:, (n - 2) // 2]
+    unit = rule.UNIT_OF_MEDIAN * median + rule.UNIT_OF_MEAN * lengths.mean(axis=1)
     shortest = np.maximum(np.partition(costs, 1, axis=2)[:, :, :2] - base[:, :, None], 0.0)
     shortest[:, 0] = 0.0
-    second = shortest[:, :, 1]
-    widest_moat = rule.WIDEST_MOAT * np.maximum(merges[:, -1], second.max(axis=1))
+    first, second = shortest[:, :, 0], shortest[:, :, 1]
+    widest_moat = rule.WIDEST_MOAT * np.maximum(lengths.max(axis=1), second.max(axis=1))
+    pi = -(rule.FIRST_HEAD_START * first + rule.SECOND_HEAD_START * second)
     return Climbers(
         costs,
         whole,
-        -rule.HEAD_START * shortest.mean(axis=2),
+        pi,
+        pi.copy(),
         np.zeros((count, n)),
         schedule.unit_stride * unit[:, None] + rule.LOCAL_STRIDE * second,
         (unit[:, None] + second[:, 1:]) / 2,
         unit,
         widest_moat,
-        _candidates(costs[:, 1:, 1:], np.inf, schedule.candidates[0], linkage),
-        *_hierarchy(linkage, rule.FIRST_CLUSTER_WEIGHT, widest_moat),
+        _candidates(costs[:, 1:, 1:], np.inf, np.full(count, schedule.candidates[0]), linkage),
+        _clusters(linkage, rule.FIRST_CLUSTER_WEIGHT, unit, widest_moat),
+        Sets(*branches(linkage), rule.BRANCH_WEIGHT * lengths, *np.zeros((2, count, n - 2))),
         np.full(count, -np.inf),
         np.zeros((count, n)),
-        *np.zeros((3, count), int),
+        [rule.new_course() for _ in range(count)],
     )
 
 
 def _candidates(
-    alpha: np.ndarray, limits: np.ndarray | float, k: int, linkage: Linkage
+    alpha: np.ndarray, limits: np.ndarray | float, k: np.ndarray, linkage: Linkage
 ) -> np.ndarray:
     """The tree, and each city's k edges of least alpha that are within its limit."""
     count, m, _ = alpha.shape
     # Ties go to the cities that follow, so that they spread over many partners.
     following = (np.arange(m)[:, None] + np.arange(1, m)) % m
     turned = np.take_along_axis(alpha, following[None], axis=2)
-    picks = np.argsort(turned, axis=2, kind="stable")[:, :, :k]
+    picks = np.argsort(turned, axis=2, kind="stable")[:, :, : k.max()]
     chosen = np.zeros(alpha.shape, bool)
     within = np.take_along_axis(turned, picks, axis=2) < limits
+    within &= np.arange(picks.shape[2]) < k[:, None, None]
     np.put_along_axis(chosen, np.take_along_axis(following[None], picks, axis=2), within, axis=2)
     chosen[np.arange(count)[:, None], linkage.row[:, 1:] - 1, linkage.parents - 1] = True
     return np.triu(chosen | chosen.transpose(0, 2, 1), 1)
 
 
-def _hierarchy(
-    linkage: Linkage, weight: float, widest_moat: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _clusters(linkage: Linkage, weight: float, unit: np.ndarray, widest_moat: np.ndarray) -> Sets:
     starts, stops, moats = clusters(linkage.gaps)
-    return linkage.row, starts, stops, weight * np.minimum(moats, widest_moat[:, None])
+    pulls = np.vectorize(rule.cluster_pull)(moats, weight, unit[:, None], widest_moat[:, None])
+    return Sets(linkage.row, starts, stops, pulls, *np.zeros((2, *moats.shape)))
 
 
 def _climb(
-    group: Climbers, schedule: rule.Schedule, stage: int, monitor: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Take the stage's steps. Return the best values on the candidates, and their penalties."""
-    count, n = group.pi.shape
-    owner, i, j = np.nonzero(group.candidates)
-    u, v, costs = owner * n + i + 1, owner * n + j + 1, group.costs[owner, i + 1, j + 1]
-    highest, best, every = np.full(count, -np.inf), group.pi.copy(), np.arange(count)[:, None]
-    for step in range(group.step.min(), schedule.ends[stage + 1]):
-        flat = group.pi.ravel()
-        tree = boruvka(count * n, u, v, costs + (flat[u] + flat[v]))
-        hub = np.argpartition(group.costs[:, 0] + group.pi, 1, axis=1)[:, :2]
-        excess = np.bincount(np.r_[u[tree], v[tree]], minlength=count * n).reshape(count, n) - 2
-        excess[every, hub] += 1
-        excess[:, 0] = 0
-        value = np.bincount(owner[tree], costs[tree], count) + group.costs[every, 0, hub].sum(
-            axis=1
-        )
-        value += (group.pi * excess).sum(axis=1)
-        better = value > highest
+    group: Climbers, schedule: rule.Schedule, active: np.ndarray, monitor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Step to the next checkpoint. Return the best values, their penalties, and which are tours."""
+    edges, moving = np.nonzero(group.candidates), active.copy()
+    highest, best, is_tour = np.where(active, -np.inf, 0.0), group.pi.copy(), np.zeros_like(active)
+    while moving.any():
+        value, excess = _measure(group, *(part[moving[edges[0]]] for part in edges))
+        is_tour |= moving & ~excess.any(axis=1)
+        better = moving & ((value > highest) | is_tour)
         highest[better], best[better] = value[better], group.pi[better]
-        _move(group, excess, schedule.sizes[step], moving=(step >= group.step) & excess.any(axis=1))
-        monitor[STEP] = step
+        _step(group, schedule, excess, moving, group.size_of(highest))
+        monitor[STEP], monitor[CLOCK] = group.courses[0].steps, group.courses[0].clock
         if monitor[ORDER]:
             break
-    return highest, best
+        due = [rule.checkpoint_is_due(schedule, group.courses[k]) for k in np.flatnonzero(moving)]
+        moving[moving] = ~(is_tour[moving] | due)
+    return highest, best, is_tour
 
 
-def _move(group: Climbers, excess: np.ndarray, size: float, moving: np.ndarray) -> None:
-    count, n = excess.shape
-    every = np.arange(count)[:, None]
-    group.average[moving] = (rule.MOMENTUM * group.average + (1 - rule.MOMENTUM) * excess)[moving]
-    direction = (1 - rule.FRESHNESS) * group.average + rule.FRESHNESS * excess
-    sums = np.pad(direction[every, group.row].cumsum(axis=1), ((0, 0), (1, 0)))
-    cap = rule.CLUSTER_DIRECTION_CAP
-    shifts = (
-        group.pulls * (sums[every, group.stops] - sums[every, group.starts]).clip(-cap, cap)
-    ).ravel()
-    jumps = np.bincount((every * n + group.starts).ravel(), shifts, count * n)
-    jumps -= np.bincount((every * n + group.stops).ravel(), shifts, count * n)
-    move = group.stride * direction
-    move[every, group.row] += jumps.reshape(count, n).cumsum(axis=1)[:, :-1]
-    group.pi += (size * moving)[:, None] * move
+def _measure(
+    group: Climbers, owner: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The value and the excess of the minimum 1-trees on the given candidates."""
+    count, n = group.pi.shape
+    every, flat = np.arange(count)[:, None], group.pi.ravel()
+    u, v, costs = owner * n + i + 1, owner * n + j + 1, group.costs[owner, i + 1, j + 1]
+    tree = boruvka(count * n, u, v, costs + (flat[u] + flat[v]))
+    hub = np.argpartition(group.costs[:, 0] + group.pi, 1, axis=1)[:, :2]
+    excess = np.bincount(np.r_[u[tree], v[tree]], minlength=count * n).reshape(count, n) - 2
+    excess[every, hub] += 1
+    excess[:, 0] = 0
+    value = np.bincount(owner[tree], costs[tree], count) + group.costs[every, 0, hub].sum(axis=1)
+    return value + (group.pi * excess).sum(axis=1), excess
 
 
-def _checkpoint(
-    group: Climbers, schedule: rule.Schedule, stage: int, promised: np.ndarray, trial: np.ndarray
+def _step(
+    group: Climbers,
+    schedule: rule.Schedule,
+    excess: np.ndarray,
+    moving: np.ndarray,
+    bound: np.ndarray,
 ) -> None:
+    clipped = np.minimum(excess, rule.LARGEST_CITY_EXCESS)
+    group.average[moving] += rule.CITY_GAIN * (clipped - group.average)[moving]
+    move = group.stride * (group.average + rule.CITY_FRESHNESS * clipped)
+    move += group.clusters.step(excess, moving, must_earn=False)
+    if (travelling := moving & (group.each("travelling") != 0)).any():
+        move[travelling] += group.branches.step(excess, travelling, must_earn=True)[travelling]
+    unrest = (group.stride * group.average**2).sum(axis=1)
+    unrest += rule.CLUSTER_UNREST * (group.clusters.pulls * group.clusters.averages**2).sum(axis=1)
+    for k in np.flatnonzero(moving):
+        size = rule.step_size(schedule, group.courses[k])
+        group.pi[k] += size * move[k]
+        rule.tick(schedule, group.courses[k], size, float(unrest[k] / bound[k]))
+
+
+def _prove(
+    group: Climbers, trial: np.ndarray, active: np.ndarray
+) -> tuple[np.ndarray, Linkage, np.ndarray]:
+    """The complete graph's weights, tree and value. A better value is kept."""
     trial[group.whole] = np.rint(trial[group.whole] / PENALTY_GRID) * PENALTY_GRID
     weights = group.costs + (trial[:, :, None] + trial[:, None, :])
     linkage = prim(weights)
     edges = np.c_[linkage.gaps, np.partition(weights[:, 0], 1, axis=1)[:, :2]]
     value = np.array([_proved(*one) for one in zip(edges, trial, group.whole, strict=True)])
-    gain, better = value - group.proved, value > group.proved
+    better = active & (value > group.proved)
     group.proved[better], group.best[better] = value[better], trial[better]
+    return weights, linkage, value
 
-    size = np.maximum(np.abs(group.proved), group.unit).clip(1e-300)
-    shares = zip((promised - value) / size, gain / size, strict=True)
-    disagreement = np.array([rule.unsettled(schedule, stage, *pair) for pair in shares])
-    retry = (disagreement > schedule.tolerances[stage]) & (group.retries < schedule.retries)
-    group.retries += retry
-    group.stage += ~retry
-    group.step[:] = schedule.ends[stage + 1]
-    group.step[retry] = [rule.retry_step(schedule, stage, x) for x in disagreement[retry]]
-    group.pi[retry], group.average[retry] = group.best[retry], 0.0
-    if group.stage.min() < len(schedule.tolerances):
-        alpha = weights[:, 1:, 1:] - bottlenecks(linkage)
-        limits = schedule.reaches[stage + 1] * group.reach[:, :, None]
-        group.candidates &= group.retries[:, None, None] > 0
-        group.candidates |= _candidates(alpha, limits, schedule.candidates[stage + 1], linkage)
-        group.row, group.starts, group.stops, group.pulls = _hierarchy(
-            linkage, rule.CLUSTER_WEIGHT, group.widest_moat
-        )
+
+def _review(
+    group: Climbers,
+    schedule: rule.Schedule,
+    active: np.ndarray,
+    disagreement: np.ndarray,
+    linkage: Linkage,
+) -> None:
+    bound, were_travelling = group.size_of(group.proved), group.each("travelling")
+    renewed = np.zeros(len(bound), bool)
+    for k in active:
+        course = group.courses[k]
+        if rule.heed_disagreement(schedule, course, disagreement[k]):
+            group.pi[k], group.average[k] = group.best[k], 0.0
+        if rule.stage_is_over(schedule, course):
+            change = (group.pi[k] - group.anchor[k])[1:]
+            drift = abs(group.average[k, 1:] @ (change - change.mean()))
+            rule.end_stage(schedule, course, disagreement[k], drift / bound[k])
+            group.anchor[k], renewed[k] = group.pi[k], True
+    latest = _clusters(linkage, rule.CLUSTER_WEIGHT, group.unit, group.widest_moat)
+    for old, new in zip(group.clusters, latest, strict=True):
+        old[renewed] = new[renewed]
+    group.clusters.inherit(renewed, group.average)
+    group.branches.inherit(group.each("travelling") != were_travelling, group.average)
+
+
+def _renew_candidates(
+    group: Climbers, schedule: rule.Schedule, weights: np.ndarray, linkage: Linkage
+) -> None:
+    stage = np.minimum(group.each("stage"), len(schedule.drifts) - 1)
+    alpha = weights[:, 1:, 1:] - bottlenecks(linkage)
+    limits = (schedule.reaches[stage, None] * group.reach)[:, :, None]
+    group.candidates &= group.each("leash")[:, None, None] > 0
+    group.candidates |= _candidates(alpha, limits, schedule.candidates[stage], linkage)
 
 
 def _proved(edges: np.ndarray, pi: np.ndarray, whole: bool) -> float:

@@ -90,3 +90,20 @@ def boruvka(nodes: int, u: np.ndarray, v: np.ndarray, weights: np.ndarray) -> np
         between = np.flatnonzero(u != v)
         u, v, weights, numbers = u[between], v[between], weights[between], numbers[between]
     return np.concatenate(chosen)
+
+
+def branches(linkage: Linkage) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A depth-first row, and the places [start, stop) that hang by each gap's edge."""
+    count, places = linkage.row.shape
+    every, children = np.arange(count), linkage.row[:, 1:]
+    sizes = np.ones((count, places + 1), int)
+    for k in reversed(range(places - 1)):
+        sizes[every, linkage.parents[:, k]] += sizes[every, children[:, k]]
+    free = np.ones_like(sizes)  # the next place for a city's children
+    row, starts = np.ones_like(linkage.row), np.empty_like(children)
+    for k in range(places - 1):
+        city, parent = children[:, k], linkage.parents[:, k]
+        start = starts[:, k] = free[every, parent]
+        row[every, start] = city
+        free[every, city], free[every, parent] = start + 1, start + sizes[every, city]
+    return row, starts, starts + np.take_along_axis(sizes, children, 1)

@@ -7,17 +7,19 @@ Python, which lets `span` and `search` use threads. Both ways call the same kern
 import numpy as np
 
 from gpuhk.ascent import schedule as constants
-from gpuhk.ascent.cpu.sparse.graph import Graph, candidate_graph, span, tree_edges
-from gpuhk.ascent.cpu.sparse.step import (
-    Climber,
-    Hierarchy,
-    measure,
-    move,
-    new_climber,
-    new_hierarchy,
+from gpuhk.ascent.cpu.rule import (
+    checkpoint_is_due,
+    end_stage,
+    heed_disagreement,
+    stage_is_over,
+    step_size,
+    tick,
 )
-from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, STEP
-from gpuhk.ascent.schedule import Schedule
+from gpuhk.ascent.cpu.sparse.graph import Graph, candidate_graph, span, tree_edges
+from gpuhk.ascent.cpu.sparse.sets import Sets, branch_sets, cluster_sets, move_sets
+from gpuhk.ascent.cpu.sparse.step import Climber, drift_of, measure, move_cities, new_climber
+from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, Bounds
+from gpuhk.ascent.schedule import Course, Schedule
 from gpuhk.geometry.edges import chain, distinct, with_found
 from gpuhk.geometry.kdtree import Cities, arrange
 from gpuhk.geometry.linkage import Linkage, link
@@ -25,10 +27,8 @@ from gpuhk.geometry.one_tree import hub_costs, nearest_neighbours, settle, snap_
 from gpuhk.geometry.space import Rule
 from gpuhk.runtime.compiled import bare, either, kernel, signed
 
-_retry_step, _unsettled = either(constants.retry_step), either(constants.unsettled)
 # A first tree whose longest edge is within this many medians is close enough to set the scales.
 _EVEN_TREE = 6.0
-_SAME_VALUE = 1e-12
 
 
 @kernel
@@ -38,13 +38,14 @@ def ascend_stack(
     whole: np.ndarray,
     schedule: Schedule,
     monitor: np.ndarray,
-    values: np.ndarray,
-    penalties: np.ndarray,
+    courses: np.ndarray,
+    bounds: Bounds,
 ) -> None:
     for k in range(len(data)):
         if monitor[ORDER] != ABANDON:
-            values[k] = ascend(
-                arrange(rule, data[k]), whole[k], schedule, monitor, penalties[k], signed(1)
+            cities, penalties = arrange(rule, data[k]), bounds.penalties[k]
+            bounds.values[k] = ascend(
+                cities, whole[k], schedule, monitor, courses[k], penalties, signed(1)
             )
 
 
@@ -54,6 +55,7 @@ def ascend(
     whole: bool,
     schedule: Schedule,
     monitor: np.ndarray,
+    course: Course,
     penalties: np.ndarray,
     threads: int,
 ) -> float:
@@ -61,47 +63,56 @@ def ascend(
     n = len(penalties)
     edges, linkage, near = _first_graph(cities, signed(schedule.candidates[0]), threads)
     climber = new_climber(linkage.weights, near, hub_costs(cities), schedule.unit_stride)
-    hierarchy = new_hierarchy(linkage, constants.FIRST_CLUSTER_WEIGHT, climber.widest_moat)
+    first_tree, first_costs = linkage.tree, linkage.weights
+    clusters = branches = cluster_sets(linkage, climber, constants.FIRST_CLUSTER_WEIGHT)
     best, trial, proved = np.zeros(n), np.zeros(n), -np.inf
-    stage = step = retries = 0
-    while stage < len(schedule.tolerances):
+    while True:
         graph = candidate_graph(cities, edges)
-        sizes = schedule.sizes[step : schedule.ends[stage + 1]]
-        monitor[STEP] = step
-        promised, is_tour = _climb(graph, climber, hierarchy, sizes, monitor, trial, threads)
+        promised, is_tour = _climb(
+            graph, climber, clusters, branches, schedule, course, monitor, trial, threads
+        )
         if monitor[ORDER] == ABANDON:
             break
         if whole:
             snap_to_grid(trial)
         span(graph, trial, threads)
+        coming = min(course.stage + stage_is_over(schedule, course), len(schedule.drifts) - 1)
         limits, k = (
-            _scaled(climber.reach, schedule.reaches[stage + 1]),
-            signed(schedule.candidates[stage + 1]),
+            _scaled(climber.reach, schedule.reaches[coming]),
+            signed(schedule.candidates[coming]),
         )
         linkage, found = settle(cities, trial, tree_edges(graph), limits, k, threads)
         value = tree_value(linkage.weights, climber.spokes, trial, whole)
-        gain = value - proved
-        if gain > 0:
+        if value > proved:
             proved = monitor[PROVED] = value
             _copy(trial, best)
 
-        size = max(abs(proved), climber.unit, 1e-300)
-        if monitor[ORDER] or (is_tour and promised - value < _SAME_VALUE * size):
+        bound = _size_of(proved, climber)
+        disagreement = (promised - value) / bound
+        course.settled = is_tour and disagreement < constants.SAME_VALUE
+        if monitor[ORDER] or course.settled:
             break
-        disagreement = _unsettled(schedule, stage, (promised - value) / size, gain / size)
-        if disagreement > schedule.tolerances[stage] and retries < schedule.retries:
-            step, retries = _retry_step(schedule, stage, disagreement), retries + 1
+        if heed_disagreement(schedule, course, disagreement):
             _restart(climber, best)
-        else:
-            stage += 1
-            step = signed(schedule.ends[stage])
-        if stage < len(schedule.tolerances):
-            edges = distinct(
-                n, with_found(linkage.tree, found, np.inf), edges[: len(edges) if retries else 0]
-            )
-            hierarchy = new_hierarchy(linkage, constants.CLUSTER_WEIGHT, climber.widest_moat)
+        if stage_is_over(schedule, course):
+            was_travelling = course.travelling
+            end_stage(schedule, course, disagreement, drift_of(climber) / bound)
+            if course.stage == len(schedule.drifts):
+                break
+            _copy(climber.pi, climber.anchor)
+            clusters = cluster_sets(linkage, climber, constants.CLUSTER_WEIGHT)
+            if course.travelling and not was_travelling:
+                branches = branch_sets(first_tree, first_costs, climber)
+        kept = edges[: len(edges) if course.leash else 0]
+        edges = distinct(n, with_found(linkage.tree, found, np.inf), kept)
     _in_original_order(best, cities.original, penalties)
     return proved
+
+
+@either
+def _size_of(value: float, climber: Climber) -> float:
+    """What shares of the bound are taken of."""
+    return max(abs(value), climber.unit, 1e-300)
 
 
 @either
@@ -123,25 +134,31 @@ def _first_graph(cities: Cities, k: int, threads: int) -> tuple[np.ndarray, Link
 def _climb(
     graph: Graph,
     climber: Climber,
-    hierarchy: Hierarchy,
-    sizes: np.ndarray,
+    clusters: Sets,
+    branches: Sets,
+    schedule: Schedule,
+    course: Course,
     monitor: np.ndarray,
     best: np.ndarray,
     threads: int,
 ) -> tuple[float, bool]:
-    """Take the steps. Return the best value on this graph, and whether it is a tour's."""
+    """Step to the next checkpoint. Return the best value on this graph, and if it is a tour's."""
     highest = -np.inf
-    for size in sizes:
+    while True:
         span(graph, climber.pi, threads)
         value, is_tour = measure(graph, climber)
         if value > highest or is_tour:
             highest = value
             _copy(climber.pi, best)
-        if is_tour or monitor[ORDER]:
+        size = step_size(schedule, course)
+        unrest = move_cities(climber, size)
+        unrest += constants.CLUSTER_UNREST * move_sets(climber, clusters, size)
+        if course.travelling:
+            move_sets(climber, branches, size)
+        tick(schedule, course, size, unrest / _size_of(highest, climber))
+        monitor[STEP], monitor[CLOCK] = course.steps, course.clock
+        if is_tour or monitor[ORDER] or checkpoint_is_due(schedule, course):
             return highest, is_tour
-        move(climber, hierarchy, size)
-        monitor[STEP] += 1
-    return highest, False
 
 
 # Numba takes seconds to compile array expressions and slice assignments, so these are loops.

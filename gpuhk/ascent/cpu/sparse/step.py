@@ -7,10 +7,9 @@ import numpy as np
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.sparse.graph import Graph
 from gpuhk.geometry.keys import mask_for, value_in
-from gpuhk.geometry.linkage import Linkage, clusters
 from gpuhk.geometry.one_tree import hub_edges
-from gpuhk.geometry.space import greater, lesser
-from gpuhk.runtime.compiled import bare, inlined, kernel
+from gpuhk.runtime.compiled import bare, kernel
+from gpuhk.runtime.lanes import greater, lesser
 
 
 class Climber(NamedTuple):
@@ -19,20 +18,13 @@ class Climber(NamedTuple):
     pi: np.ndarray
     average: np.ndarray
     excess: np.ndarray
-    direction: np.ndarray
+    anchor: np.ndarray  # the penalties at the start of the stage
     spokes: np.ndarray  # costs to city 0
     stride: np.ndarray
     reach: np.ndarray  # the local unit in which a stage's reach is given
+    base: float
     unit: float
     widest_moat: float
-
-
-class Hierarchy(NamedTuple):
-    row: np.ndarray
-    spans: np.ndarray  # of the clusters, in the row
-    pulls: np.ndarray  # moat times cluster weight
-    sums: np.ndarray  # work space, an entry a place and one more
-    jumps: np.ndarray
 
 
 @kernel
@@ -54,7 +46,7 @@ def new_climber(
         nearest, next_nearest = value_in(near[city, 0], mask), value_in(near[city, 1], mask)
         first = greater(lesser(nearest, spokes[city]) - base, 0.0)
         second = greater(lesser(greater(nearest, spokes[city]), next_nearest) - base, 0.0)
-        pi[city] = -rule.HEAD_START * (first + second) / 2
+        pi[city] = -(rule.FIRST_HEAD_START * first + rule.SECOND_HEAD_START * second)
         stride[city] = unit_stride * unit + rule.LOCAL_STRIDE * second
         reach[city] = (unit + second) / 2
         longest = greater(longest, second)
@@ -62,22 +54,14 @@ def new_climber(
         pi,
         np.zeros(n),
         np.zeros(n, np.int32),
-        np.zeros(n),
+        pi.copy(),
         spokes,
         stride,
         reach,
+        base,
         unit,
         rule.WIDEST_MOAT * longest,
     )
-
-
-@kernel
-def new_hierarchy(linkage: Linkage, weight: float, widest_moat: float) -> Hierarchy:
-    spans, pulls = clusters(linkage)
-    for k in range(len(pulls)):
-        pulls[k] = weight * lesser(pulls[k], widest_moat)
-    n = len(linkage.place)
-    return Hierarchy(linkage.row, spans, pulls, np.zeros(n), np.zeros(n))
 
 
 @bare
@@ -104,31 +88,23 @@ def measure(graph: Graph, climber: Climber) -> tuple[float, bool]:
 
 
 @bare
-def move(climber: Climber, hierarchy: Hierarchy, size: float) -> None:
-    for city in range(len(climber.pi)):
-        excess = climber.excess[city]
-        average = rule.MOMENTUM * climber.average[city] + (1 - rule.MOMENTUM) * excess
-        direction = size * ((1 - rule.FRESHNESS) * average + rule.FRESHNESS * excess)
-        climber.average[city], climber.direction[city] = average, direction
-    for city in range(len(climber.pi)):
-        climber.pi[city] += climber.stride[city] * climber.direction[city]
-    _move_clusters(climber, hierarchy, size * rule.CLUSTER_DIRECTION_CAP)
+def move_cities(climber: Climber, size: float) -> float:
+    """Return their unrest."""
+    pi, averages, strides, unrest = climber.pi, climber.average, climber.stride, 0.0
+    for city in range(len(pi)):
+        excess = lesser(float(climber.excess[city]), rule.LARGEST_CITY_EXCESS)
+        averages[city] += rule.CITY_GAIN * (excess - averages[city])
+        pi[city] += size * strides[city] * (averages[city] + rule.CITY_FRESHNESS * excess)
+    for city in range(len(pi)):
+        unrest += strides[city] * averages[city] * averages[city]
+    return unrest
 
 
-@inlined
-def _move_clusters(climber: Climber, hierarchy: Hierarchy, most: float) -> None:
-    """Clusters are intervals: prefix sums give their directions, and spread their moves."""
-    row, spans, pulls, sums, jumps = hierarchy
-    total = 0.0
-    for place in range(len(row)):
-        total += climber.direction[row[place]]
-        sums[place + 1], jumps[place] = total, 0.0
-    for k in range(len(pulls)):
-        start, stop = spans[k, 0], spans[k, 1]
-        shift = pulls[k] * greater(lesser(sums[stop] - sums[start], most), -most)
-        jumps[start] += shift
-        jumps[stop] -= shift
-    total = 0.0
-    for place in range(len(row)):
-        total += jumps[place]
-        climber.pi[row[place]] += total
+@bare
+def drift_of(climber: Climber) -> float:
+    products = averages = changes = 0.0
+    for city in range(1, len(climber.pi)):
+        change = climber.pi[city] - climber.anchor[city]
+        products += climber.average[city] * change
+        averages, changes = averages + climber.average[city], changes + change
+    return abs(products - averages * changes / (len(climber.pi) - 1))

@@ -1,0 +1,84 @@
+"""A stack of instances, passed through a few slots.
+
+An instance leaves its slot when it is done, and the next one moves in. Slots share nothing, so
+a result does not depend on the other instances.
+"""
+
+import numpy as np
+
+from gpuhk.ascent.cpu.dense.exact import span_exactly, tabulate
+from gpuhk.ascent.cpu.dense.scales import set_scales
+from gpuhk.ascent.cpu.dense.slots import FREE, Room, Slot
+from gpuhk.ascent.cpu.dense.step import climb
+from gpuhk.ascent.cpu.dense.trees import grow, pack_costs, penalties_in, penalty_limit, plant
+from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, STEP, Bounds
+from gpuhk.ascent.schedule import Schedule
+from gpuhk.geometry.one_tree import tree_value
+from gpuhk.geometry.space import Rule
+from gpuhk.runtime.compiled import bare, inlined, inner
+from gpuhk.runtime.lanes import WIDTH, converted, greater, largest, load, repeated, store
+
+
+@bare
+def ascend_stack(
+    rule: Rule,
+    data: np.ndarray,
+    whole: np.ndarray,
+    schedule: Schedule,
+    monitor: np.ndarray,
+    room: Room,
+    bounds: Bounds,
+) -> None:
+    """An instance whose costs the keys cannot hold gets the value NaN."""
+    slots, clusters, branches, costs, keys, axes = room
+    admitted = finished = 0
+    while finished < len(data) and monitor[ORDER] != ABANDON:
+        for s in range(len(slots)):
+            while slots[s].instance == FREE and admitted < len(data):
+                tabulate(rule, data[admitted], axes, costs[s])
+                if set_scales(slots[s], costs[s], schedule.unit_stride):
+                    pack_costs(slots[s], costs[s], keys[s])
+                    _begin(slots[s], admitted)
+                else:
+                    bounds.values[admitted] = np.nan
+                    finished += 1
+                admitted += 1
+            plant(slots[s])
+        grow(slots, keys)
+        for s in range(len(slots)):
+            slot, k = slots[s], slots[s].instance
+            if k == FREE:
+                continue
+            if (
+                not climb(slot, clusters[s], branches[s], costs[s], keys[s], schedule)
+                or monitor[ORDER]
+            ):
+                bounds.values[k] = _prove(slot, costs[s], whole[k], bounds.penalties[k])
+                bounds.settled[k], bounds.steps[k], slot.instance = slot.settled, slot.steps, FREE
+                finished += 1
+        monitor[STEP], monitor[CLOCK] = slots[0].steps, slots[0].clock
+
+
+@inlined
+def _begin(slot: Slot, instance: int) -> None:
+    slot.instance, slot.highest = instance, -np.inf
+    slot.clock = slot.steps = slot.stage = 0
+    slot.travelling = slot.settled = False
+
+
+@inner
+def _prove(slot: Slot, costs: np.ndarray, whole: bool, penalties: np.ndarray) -> float:
+    """The value of the best penalties, or NaN if the keys have misled their search."""
+    n, farthest = slot.n, repeated(0.0)
+    for j in range(0, slot.pitch, WIDTH):
+        quanta = converted(penalties_in(slot, load(slot.best, j)), np.float64)
+        store(slot.penalties, j, quanta * slot.quantum)
+        farthest = greater(farthest, abs(quanta))
+    for city in range(n):
+        penalties[city] = slot.penalties[city]
+    span_exactly(slot, costs)
+    value = tree_value(slot.weights[: n - 2], costs[0], penalties, whole)
+    promised = slot.highest * slot.quantum + n * slot.origin
+    used_capped_edge = abs(value - promised) > n * slot.quantum
+    was_held_back = largest(farthest) >= penalty_limit(slot)
+    return np.nan if used_capped_edge or was_held_back else value

@@ -1,0 +1,66 @@
+"""An instance's costs and spanning trees in float64, from which its scales and its proof come."""
+
+import numpy as np
+
+from gpuhk.ascent.cpu.dense.slots import Slot
+from gpuhk.geometry.space import Rule, costs_from
+from gpuhk.instances.checks import LARGEST_COST
+from gpuhk.instances.metrics import EXPLICIT
+from gpuhk.runtime.compiled import inner, unsigned
+from gpuhk.runtime.lanes import (
+    WIDTH,
+    counting_from,
+    lesser,
+    load,
+    repeated,
+    smallest,
+    store,
+    where,
+)
+
+
+@inner
+def tabulate(rule: Rule, data: np.ndarray, axes: np.ndarray, costs: np.ndarray) -> None:
+    n, pitch = costs.shape
+    if rule.norm == EXPLICIT:
+        for i in range(n):
+            for j in range(n):
+                costs[i, j] = lesser(data[i, j], LARGEST_COST)
+            for j in range(n, pitch):
+                costs[i, j] = np.inf
+    else:
+        for axis in range(len(axes)):
+            for j in range(n):
+                axes[axis, j] = data[j, axis]
+        for i in range(n):
+            # Roots are slow, so the vectors that lie below the diagonal are mirrored.
+            for j in range(unsigned(i - i % WIDTH)):
+                costs[i, j] = costs[j, i]
+            for j in range(i - i % WIDTH, pitch, WIDTH):
+                some = where(counting_from(j) < n, costs_from(rule, axes, i, j), np.inf)
+                store(costs, i * pitch + j, some)
+    for i in range(n):
+        costs[i, i] = np.inf
+
+
+@inner
+def span_exactly(slot: Slot, costs: np.ndarray) -> None:
+    """Prim's algorithm on cities 1..N-1 under `slot.penalties`. It sets `slot.weights`."""
+    pitch, pi, lightest = slot.pitch, slot.penalties, slot.lightest
+    unreached = slot.unreached  # a city's penalty, or infinity once the tree has it
+    for j in range(0, pitch, WIDTH):
+        store(unreached, j, load(pi, j))
+        store(lightest, j, np.inf)
+        store(slot.weights, j, np.inf)
+    unreached[0], city = np.inf, 1
+    for place in range(slot.n - 2):
+        unreached[city] = lightest[city] = np.inf
+        best, best_at = repeated(np.inf), counting_from(0)
+        for j in range(0, pitch, WIDTH):
+            weights = load(costs, city * pitch + j) + (pi[city] + load(unreached, j))
+            weights = lesser(weights, load(lightest, j))
+            store(lightest, j, weights)
+            best_at = where(weights < best, counting_from(j), best_at)
+            best = lesser(weights, best)
+        slot.weights[place] = smallest(best)
+        city = smallest(where(best == smallest(best), best_at, pitch))

@@ -1,0 +1,105 @@
+"""An instance's units of length, first penalties and strides, and the quantum of its keys."""
+
+import math
+
+import numpy as np
+
+from gpuhk.ascent import schedule as rule
+from gpuhk.ascent.cpu.dense.exact import span_exactly
+from gpuhk.ascent.cpu.dense.slots import Slot
+from gpuhk.ascent.cpu.dense.trees import cost_cap, in_tree
+from gpuhk.runtime.compiled import inner
+from gpuhk.runtime.lanes import (
+    WIDTH,
+    converted,
+    count_true,
+    counting_from,
+    greater,
+    largest,
+    lesser,
+    load,
+    repeated,
+    smallest,
+    store,
+    summed,
+    where,
+)
+
+# An average tree edge gets at least this many quanta. With fewer, rounding shows in the bound.
+_LEAST_RESOLUTION = 4096
+# Costs above the cap are lowered to it. No edge that a first tree needs may come close.
+_HEADROOM = 4
+
+
+@inner
+def set_scales(slot: Slot, costs: np.ndarray, unit_stride: float) -> bool:
+    """False if keys cannot hold both the short edges and the long ones."""
+    n, pitch = slot.n, slot.pitch
+    for j in range(0, pitch, WIDTH):
+        store(slot.penalties, j, 0.0)
+    span_exactly(slot, costs)
+    base = lesser(0.0, _ranked(slot, int(rule.BASE_QUANTILE * (n - 2))))
+    dearest = _find_nearest_two(slot, costs)
+
+    merges = seconds = longest = lowest = repeated(0.0)
+    for j in range(0, pitch, WIDTH):
+        cities = counting_from(j)
+        merge = where(cities < n - 2, greater(load(slot.weights, j) - base, 0.0), 0.0)
+        second = where(cities < n, greater(load(slot.second, j) - base, 0.0), 0.0)
+        merges, seconds = merges + merge, seconds + second
+        longest = greater(longest, greater(merge, where(cities > 0, second, 0.0)))
+        lowest = lesser(lowest, load(slot.first, j))
+    median, mean = _ranked(slot, (n - 2) // 2) - base, summed(merges) / (n - 2)
+    slot.origin, slot.base = smallest(lowest), base
+
+    typical = greater(mean, summed(seconds) / n)
+    finest = _HEADROOM * (dearest - slot.origin) / cost_cap(slot)
+    quantum = lesser(2 * finest, typical / _LEAST_RESOLUTION) if typical else 2 * finest
+    slot.quantum = math.ldexp(0.5, math.frexp(quantum)[1])  # so that whole costs stay exact
+    slot.unit = (rule.UNIT_OF_MEDIAN * median + rule.UNIT_OF_MEAN * mean) / slot.quantum
+    slot.widest_moat = rule.WIDEST_MOAT * largest(longest) / slot.quantum
+    _place_cities(slot, base, unit_stride)
+    needed = greater(largest(longest), slot.second[0] - base) + base - slot.origin
+    return _HEADROOM * needed <= cost_cap(slot) * slot.quantum and 1.0 / slot.quantum < np.inf
+
+
+@inner
+def _ranked(slot: Slot, rank: int) -> float:
+    """The tree weight that `rank` others lie below."""
+    low, high = -np.inf, np.inf
+    for place in range(slot.n - 2):
+        weight, below = slot.weights[place], 0
+        if low < weight < high:
+            for j in range(0, slot.pitch, WIDTH):
+                below += count_true(load(slot.weights, j) < weight)
+            low, high = (weight, high) if below <= rank else (low, weight)
+    return low
+
+
+@inner
+def _find_nearest_two(slot: Slot, costs: np.ndarray) -> float:
+    """Set the costs of each city's two shortest edges. Return the largest cost of all."""
+    dearest = repeated(-np.inf)
+    for j in range(0, slot.pitch, WIDTH):
+        first = second = repeated(np.inf)
+        for i in range(slot.n):
+            some = load(costs, i * slot.pitch + j)
+            first, second = lesser(first, some), lesser(second, greater(first, some))
+            dearest = greater(dearest, where(some < np.inf, some, -np.inf))
+        store(slot.first, j, first)
+        store(slot.second, j, second)
+    return largest(dearest)
+
+
+@inner
+def _place_cities(slot: Slot, base: float, unit_stride: float) -> None:
+    for j in range(0, slot.pitch, WIDTH):
+        inside = in_tree(slot, j)
+        first = where(inside, greater(load(slot.first, j) - base, 0.0), 0.0) / slot.quantum
+        second = where(inside, greater(load(slot.second, j) - base, 0.0), 0.0) / slot.quantum
+        stride = unit_stride * slot.unit + rule.LOCAL_STRIDE * second
+        head_start = rule.FIRST_HEAD_START * first + rule.SECOND_HEAD_START * second
+        store(slot.pi, j, converted(0.0 - head_start, np.float32))
+        store(slot.stride, j, converted(stride, np.float32))
+        store(slot.anchor, j, load(slot.pi, j))
+        store(slot.average, j, 0.0)

@@ -1,0 +1,139 @@
+"""Sets of cities that move together, each an interval of one row.
+
+Running sums along the row give each set's excess. Running sums over the sets' borders, where a
+shift is added and later taken back, give each city's share. Nothing is scattered.
+"""
+
+import numpy as np
+
+from gpuhk.ascent import schedule as rule
+from gpuhk.ascent.cpu.dense.slots import Sets, Slot
+from gpuhk.ascent.cpu.rule import clipped, cluster_pull, earned_share
+from gpuhk.runtime.compiled import inlined, inner, unsigned
+from gpuhk.runtime.lanes import (
+    WIDTH,
+    Lanes,
+    gather,
+    greater,
+    lesser,
+    load,
+    repeated,
+    running_sums,
+    store,
+    summed,
+)
+
+_NO_GAP = 2**31
+
+
+@inner
+def move_sets(slot: Slot, sets: Sets, size: float, must_earn: bool) -> float:
+    """Add their moves to the penalties, and return their unrest."""
+    _sum_along_row(slot, sets, slot.unclipped)
+    shifts = unrest = repeated(np.float32(0))
+    for b in range(0, sets.borders, WIDTH):
+        unclipped = _sums_within(sets, b)
+        excess = clipped(unclipped, rule.LARGEST_SET_EXCESS)
+        average, pull = load(sets.averages, b), load(sets.pulls, b)
+        average += rule.SET_GAIN * (excess - average)
+        if must_earn:
+            square = load(sets.squares, b)
+            square += rule.SQUARE_GAIN * (
+                lesser(unclipped * unclipped, rule.LARGEST_SQUARE) - square
+            )
+            store(sets.squares, b, square)
+            pull *= earned_share(average, square)
+        shifts = running_sums(shifts, pull * (average + rule.SET_FRESHNESS * excess))
+        unrest += greater(pull, 0) * average * average
+        store(sets.averages, b, average)
+        store(sets.shifts, b, shifts)
+    for j in range(0, slot.pitch, WIDTH):
+        store(slot.pi, j, load(slot.pi, j) + size * gather(sets.shifts, sets.passed, j))
+    return summed(unrest)
+
+
+@inlined
+def _sum_along_row(slot: Slot, sets: Sets, by_city: np.ndarray) -> None:
+    sums = repeated(np.float32(0))
+    for place in range(0, slot.pitch, WIDTH):
+        sums = running_sums(sums, gather(by_city, sets.row, place))
+        store(sets.sums, place, sums)
+
+
+@inlined
+def _sums_within(sets: Sets, b: int) -> Lanes:
+    return gather(sets.sums, sets.highs, b) - gather(sets.sums, sets.lows, b)
+
+
+@inner
+def find_clusters(slot: Slot, sets: Sets, weight: float) -> None:
+    """The single-linkage clusters of the latest tree. They are intervals of Prim's order."""
+    count, gaps, lows, highs = slot.n - 2, slot.picks, sets.set_lows, sets.set_highs
+    for k in range(count):
+        sets.row[k + 2] = gaps[k] & ((1 << slot.bits) - 1)
+        low = k
+        while low > 0 and gaps[unsigned(low - 1)] < gaps[k]:
+            low = lows[unsigned(low - 1)]
+        lows[k] = low
+    for k in range(count - 1, -1, -1):
+        end = k + 1
+        while end < count and gaps[unsigned(end)] < gaps[k]:
+            end = highs[unsigned(end)] - 1
+        highs[k] = end + 1
+        left = gaps[unsigned(lows[k] - 1)] if lows[k] > 0 else _NO_GAP
+        merged = lesser(left, gaps[unsigned(end)] if end < count else _NO_GAP)
+        moat = (merged >> slot.bits) - (gaps[k] >> slot.bits) if merged < _NO_GAP else 0
+        sets.set_pulls[k] = cluster_pull(moat, weight, slot.unit, slot.widest_moat)
+    _lay_out(slot, sets)
+
+
+@inner
+def find_branches(slot: Slot, sets: Sets, costs: np.ndarray) -> None:
+    """The subtrees of the first tree. They are intervals of a depth-first order."""
+    count, mask = slot.n - 2, (1 << slot.bits) - 1
+    sizes, ends = sets.tally, sets.passed  # by city; an end is the last place given out so far
+    for city in range(slot.n):
+        sizes[city] = 1
+    for k in range(count - 1, -1, -1):
+        sizes[unsigned(slot.first_parents[k])] += sizes[unsigned(slot.first_picks[k] & mask)]
+    ends[1] = 1
+    for k in range(count):
+        city, parent = unsigned(slot.first_picks[k] & mask), unsigned(slot.first_parents[k])
+        low = ends[parent]
+        sets.set_lows[k], sets.set_highs[k] = low, low + sizes[city]
+        sets.row[unsigned(low + 1)], ends[city], ends[parent] = city, low + 1, low + sizes[city]
+        length = greater(costs[city, parent] - slot.base, 0.0) / slot.quantum
+        sets.set_pulls[k] = rule.BRANCH_WEIGHT * lesser(length, slot.widest_moat)
+    _lay_out(slot, sets)
+
+
+@inner
+def _lay_out(slot: Slot, sets: Sets) -> None:
+    """Sort the borders of the sets that pull by their place, and start their averages."""
+    tally, pulls = sets.tally, sets.set_pulls
+    for j in range(0, slot.pitch, WIDTH):
+        store(tally, j, 0)
+    for k in range(slot.n - 2):
+        tally[unsigned(sets.set_lows[k])] += pulls[k] > 0
+        tally[unsigned(sets.set_highs[k])] += pulls[k] > 0
+    sets.row[1], borders = 1, 1
+    for place in range(slot.n):
+        sets.passed[unsigned(sets.row[place])] = borders - 1
+        tally[place], borders = borders, borders + tally[place]
+    sets.borders = borders
+    store(sets.pulls, borders, 0)
+    for k in range(slot.n - 2):
+        if pulls[k] > 0:
+            _add_border(sets, k, sets.set_lows[k], pulls[k])
+            _add_border(sets, k, sets.set_highs[k], np.float32(0) - pulls[k])
+    _sum_along_row(slot, sets, slot.average)
+    for b in range(0, borders, WIDTH):
+        store(sets.averages, b, clipped(_sums_within(sets, b), rule.LARGEST_INHERITANCE))
+        store(sets.squares, b, 0)
+
+
+@inlined
+def _add_border(sets: Sets, k: int, place: int, pull: float) -> None:
+    b = unsigned(sets.tally[unsigned(place)])
+    sets.lows[b], sets.highs[b], sets.pulls[b] = sets.set_lows[k], sets.set_highs[k], pull
+    sets.tally[unsigned(place)] += 1

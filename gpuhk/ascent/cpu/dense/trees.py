@@ -1,0 +1,161 @@
+"""Minimum 1-trees by Prim's algorithm on 32-bit keys.
+
+Lengths are whole numbers of an instance's *quantum*. A key holds one in its upper bits and a city
+in the lower ones, so that a plain minimum finds both:
+
+    keys[i, j]  the cost from i to j, capped; on the diagonal, the most negative number
+    own[j]      j's penalty, raised to be positive, and j
+    nearest[j]  the least cost to the tree with that end's penalty, and that end
+
+Costs take half of the positive range, and each penalty a quarter. A city that joins the tree
+meets its own diagonal, which turns its entry negative for good. Compared without a sign, it is
+then never the least. So no store depends on which city was picked.
+"""
+
+import numpy as np
+
+from gpuhk.ascent.cpu.dense.slots import Slot
+from gpuhk.ascent.cpu.rule import clipped
+from gpuhk.runtime.compiled import inlined, inner, signed, unsigned
+from gpuhk.runtime.lanes import (
+    WIDTH,
+    Lanes,
+    converted,
+    count_true,
+    counting_from,
+    greater,
+    lesser,
+    load,
+    repeated,
+    smallest,
+    smallest_of_each,
+    store,
+    summed,
+    where,
+)
+
+_JOINED, _FAR = -(2**31), 2**31 - 1
+
+
+@inlined
+def cost_cap(slot: Slot) -> int:
+    return 1 << (30 - slot.bits)
+
+
+@inlined
+def penalty_limit(slot: Slot) -> int:
+    """Up or down."""
+    return cost_cap(slot) // 4 - 1
+
+
+@inlined
+def penalties_in(slot: Slot, own: Lanes) -> Lanes:
+    return (own >> slot.bits) - penalty_limit(slot)
+
+
+@inlined
+def in_tree(slot: Slot, j: int) -> Lanes:
+    """Which of the cities from j on are neither the hub nor padding."""
+    return (counting_from(j) > 0) & (counting_from(j) < slot.n)
+
+
+@inner
+def pack_costs(slot: Slot, costs: np.ndarray, keys: np.ndarray) -> None:
+    origin, scale, most, bits = slot.origin, 1.0 / slot.quantum, cost_cap(slot) - 1.0, slot.bits
+    for k in range(0, costs.size, WIDTH):
+        quanta = lesser((load(costs, k) - origin) * scale + 0.5, most)
+        store(keys, k, converted(quanta, np.int32) << bits)
+    for city in range(slot.n):
+        keys[city, city] = _JOINED
+
+
+@inner
+def plant(slot: Slot) -> None:
+    """Pack the penalties, and start a tree at city 1."""
+    bits, limit = slot.bits, penalty_limit(slot)
+    for j in range(0, slot.pitch, WIDTH):
+        pi = clipped(load(slot.pi, j), limit)
+        store(slot.pi, j, pi)
+        store(slot.own, j, (converted(pi, np.int32) + limit) << bits | counting_from(j))
+        store(slot.nearest, j, where(in_tree(slot, j), repeated(np.int32(_FAR)), _JOINED))
+    slot.last = 1
+
+
+@inner
+def grow(slots: np.ndarray, keys: np.ndarray) -> None:
+    """Finish the tree of each slot, free or not. They take turns, as a pick waits for the last."""
+    # With the length of a row known, the compiler unrolls the scan and drops its bookkeeping.
+    # Each case takes time to compile, so only those around 20, 50 and 100 cities have one.
+    vectors = keys.shape[2] // WIDTH
+    if vectors == 2:
+        _grow(slots, keys, signed(2))
+    elif vectors == 4:
+        _grow(slots, keys, signed(4))
+    elif vectors == 7:
+        _grow(slots, keys, signed(7))
+    else:
+        _grow(slots, keys, vectors)
+
+
+@inlined
+def _grow(slots: np.ndarray, keys: np.ndarray, vectors: int) -> None:
+    count, n, _ = keys.shape
+    mask = (1 << slots[0].bits) - 1
+    for place in range(n - 2):
+        for pair in range(count // 2):
+            a, b = slots[2 * pair], slots[2 * pair + 1]
+            pick_a, pick_b = smallest_of_each(
+                _scan(a, keys, 2 * pair * n, vectors, mask),
+                _scan(b, keys, (2 * pair + 1) * n, vectors, mask),
+            )
+            _join(a, place, pick_a, mask)
+            _join(b, place, pick_b, mask)
+
+
+@inlined
+def _scan(slot: Slot, keys: np.ndarray, first_row: int, vectors: int, mask: int) -> Lanes:
+    """Offer the edges of the city that joined last. Return each lane's best weight and city."""
+    row, offer = (first_row + slot.last) * vectors * WIDTH, slot.own[unsigned(slot.last)]
+    best = repeated(np.uint32(2**32 - 1))
+    for vector in range(vectors):
+        j = vector * WIDTH
+        nearest = lesser(load(keys, row + j) + offer, load(slot.nearest, j))
+        store(slot.nearest, j, nearest)
+        best = lesser(converted((nearest & ~mask) + load(slot.own, j), np.uint32), best)
+    return best
+
+
+@inlined
+def _join(slot: Slot, place: int, pick: int, mask: int) -> None:
+    slot.last = pick & mask
+    slot.picks[place] = pick
+    slot.parents[place] = slot.nearest[unsigned(pick & mask)]
+
+
+@inner
+def measure(slot: Slot, keys: np.ndarray) -> tuple[float, bool]:
+    """Set the excess from the grown tree. Return the 1-tree's value, and if it is a tour."""
+    n, bits, excess = slot.n, slot.bits, slot.excess
+    mask = (1 << bits) - 1
+    first = second = repeated(np.int32(_FAR))
+    total = repeated(np.int32(0))
+    for j in range(0, slot.pitch, WIDTH):
+        own, inside = load(slot.own, j), in_tree(slot, j)
+        spokes = where(inside, load(keys, j) + own, _FAR)
+        first, second = lesser(first, spokes), lesser(second, greater(first, spokes))
+        total += where(counting_from(j) < n - 2, load(slot.picks, j) >> bits, 0)
+        total -= where(inside, (own >> bits) * 2, 0)
+        store(slot.parents, j, load(slot.parents, j) & mask)
+        store(excess, j, where(inside, repeated(np.int32(-1)), 0))  # for the edge to its parent
+    near = smallest(first)
+    next_near = smallest(where(first == near, second, first))
+    excess[1] -= 1
+    excess[unsigned(near & mask)] += 1
+    excess[unsigned(next_near & mask)] += 1
+    for place in range(n - 2):
+        excess[unsigned(slot.parents[place])] += 1
+    uneven = 0
+    for j in range(0, slot.pitch, WIDTH):
+        uneven += count_true(load(excess, j) != 0)
+    # What the penalties were raised by cancels, as it stands in the edges too.
+    return summed(converted(total, np.float64)) + (near >> bits) + (next_near >> bits), uneven == 0
