@@ -1,22 +1,20 @@
-"""`gpuhk.exact`, and the exact bounds of a stream of instances."""
+"""`gpuhk.exact`."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpuhk.ascent.api import bound_with
-from gpuhk.ascent.batching import bound_stack, is_heavy, no_tour
 from gpuhk.ascent.choice import choose
-from gpuhk.ascent.protocol import new_monitor
 from gpuhk.geometry.view import View
+from gpuhk.instances.checks import no_tour
 from gpuhk.instances.instance import Instance, require_instance
-from gpuhk.instances.stack import Stack
-from gpuhk.lp.engines import Engine, open_engine
+from gpuhk.lp.choice import open_engine
+from gpuhk.lp.engine import Engine
 from gpuhk.lp.loop import CuttingPlanes, LpProgress
-from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.machine import require_memory
-from gpuhk.runtime.threads import Deadline, in_order, watched
+from gpuhk.runtime.threads import Deadline, watched
 
 _BYTES_A_CITY = 12_000
 _TIGHT_ABOVE = 30_000
@@ -63,9 +61,9 @@ def exact_with(
     deadline: Deadline,
     progress: Callable[[LpProgress], None] | None = None,
 ) -> ExactResult:
-    require_memory(instance.n * _BYTES_A_CITY, f"{instance.name}: the LP on {instance.n:,} cities")
+    require_room_for_lp(instance.name, instance.n)
     choice = choose("cpu", threads)
-    start = bound_with(instance, choice, _effort_for(instance.n), deadline)
+    start = bound_with(instance, choice, effort_for(instance.n), deadline)
     return watched(
         lambda: solve(
             instance, start.value, start.penalties, engine, choice.threads, deadline, progress
@@ -74,7 +72,11 @@ def exact_with(
     )
 
 
-def _effort_for(n: int) -> str:
+def require_room_for_lp(name: str, n: int) -> None:
+    require_memory(n * _BYTES_A_CITY, f"{name}: the LP on {n:,} cities")
+
+
+def effort_for(n: int) -> str:
     """The simplex slows faster than the ascent does, so a large LP deserves a better start."""
     return "tight" if n > _TIGHT_ABOVE else "default"
 
@@ -114,42 +116,3 @@ def solve(
         *names,
         loop.rounds,
     )
-
-
-Outcome = tuple[str, int, ExactResult | GpuhkError]  # an instance's name, size and result
-
-
-def exact_stream(
-    stacks: Iterable[Stack], engine: str, solver: str | None, threads: int
-) -> Iterator[list[Outcome]]:
-    """In parallel over the stacks, and in their order."""
-    open_engine(engine, solver, 4, in_batch=True)  # a bad choice fails once, not for each instance
-    deadline, choice = Deadline(), choose("cpu", 1)
-
-    def solve_stack(stack: Stack) -> list[Outcome]:
-        chunk = bound_stack(stack, choice, _effort_for(stack.n), new_monitor())
-        starts = zip(stack, chunk.values.tolist(), chunk.penalties, strict=True)
-        return [(start[0].name, stack.n, attempt(*start)) for start in starts]
-
-    def attempt(
-        instance: Instance, value: float, penalties: np.ndarray
-    ) -> ExactResult | GpuhkError:
-        try:
-            require_memory(instance.n * _BYTES_A_CITY, f"{instance.name}: the LP")
-            opened = open_engine(engine, solver, instance.n, in_batch=True)
-            return solve(instance, value, penalties, opened, 1, deadline)
-        except GpuhkError as error:
-            return error
-
-    return in_order(solve_stack, stacks, threads, deadline.interrupt, is_heavy)
-
-
-def exact_values(instances: Iterable[Instance], threads: int) -> np.ndarray:
-    values = []
-    for ((_, _, result),) in exact_stream(
-        (Stack.of([x]) for x in instances), "auto", None, threads
-    ):
-        if isinstance(result, GpuhkError):
-            raise result
-        values.append(result.value)
-    return np.array(values)

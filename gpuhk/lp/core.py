@@ -10,7 +10,7 @@ import numpy as np
 from gpuhk.geometry.view import View
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.lp.cuts import CutPool, Ragged, crossings
-from gpuhk.lp.engines import Engine, Solution
+from gpuhk.lp.engine import Engine, Solution
 
 _CAP = 1e5  # in units
 _GROWTH = 1e4  # of the unit, when the cap was too low

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from gpuhk.lp.cuts import Ragged, incidence
-from gpuhk.lp.engines import Solution
+from gpuhk.lp.engine import Solution
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline
 

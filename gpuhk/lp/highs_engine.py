@@ -5,7 +5,7 @@ import numpy as np
 from highspy import HighsModelStatus as _Status
 
 from gpuhk.lp.cuts import Ragged, columns
-from gpuhk.lp.engines import Solution
+from gpuhk.lp.engine import Solution
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline
 

@@ -15,7 +15,7 @@ from gpuhk.geometry.edges import distinct
 from gpuhk.geometry.one_tree import minimum_tree, snap_to_grid
 from gpuhk.geometry.view import Survey, View, tour_edges
 from gpuhk.lp.core import Core
-from gpuhk.lp.engines import Engine, Solution
+from gpuhk.lp.engine import Engine, Solution
 from gpuhk.lp.seeds import balanced_potentials, predicted_cuts
 from gpuhk.lp.separation import violated_cuts
 from gpuhk.runtime.threads import Deadline

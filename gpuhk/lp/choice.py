@@ -1,0 +1,24 @@
+"""Which engine solves an LP. Each is imported only when chosen, as both are slow to load."""
+
+from gpuhk.lp.engine import Engine
+from gpuhk.runtime.errors import GpuhkError, require_choice
+
+ENGINES = ("cvxpy", "highs")
+# cvxpy solves every round afresh. Above this size that costs more than a blink.
+CVXPY_UP_TO = 500
+
+
+def open_engine(name: str, solver: str | None, n: int, in_batch: bool = False) -> Engine:
+    require_choice("engine", name, ("auto", *ENGINES))
+    other_solver = solver is not None and solver.upper() != "HIGHS"
+    if name == "highs" and other_solver:
+        raise GpuhkError(f"the engine highs cannot use the solver {solver}: use the engine cvxpy")
+    if name == "cvxpy" or (
+        name == "auto" and (other_solver or (n <= CVXPY_UP_TO and not in_batch))
+    ):
+        from gpuhk.lp.cvxpy_engine import CvxpyEngine
+
+        return CvxpyEngine(n, (solver or "HIGHS").upper())
+    from gpuhk.lp.highs_engine import HighsEngine
+
+    return HighsEngine(n)
