@@ -37,7 +37,7 @@ def run(
             scheduler,
             lambda x: update(x.done, x.total, f"{x.done}/{x.total} {x.cell}"),
         )
-    redone = f", of which {end.redone:,} were damaged or outgrown" * bool(end.redone)
+    redone = f", of which {end.redone:,} were damaged or outgrown" if end.redone else ""
     note(f"Kept {end.kept:,} shards and computed {end.total - end.kept:,}{redone}.")
     note(f"Next: gpuhk study report {out}")
 

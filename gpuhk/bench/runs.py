@@ -66,16 +66,20 @@ def bench_tables(runs: dict[str, Run]) -> list[Table]:
         for row in run.rows:
             table = tables.setdefault(row.family, Table(row.family, row.family, columns))
             over = row.rate / peer[row.family, row.n] if (row.family, row.n) in peer else None
-            who, spread = (
-                f"{name}: " * (len(runs) > 1) + row.contestant,
-                (row.fastest - row.slowest) / 2 / row.rate,
-            )
+            who = _in_run(runs, name, row.contestant)
+            spread = (row.fastest - row.slowest) / 2 / row.rate
             table.add(row.n, who, row.rate, spread, over, row.shortfall, row.worst_shortfall)
     for table in tables.values():
         table.rows.sort(key=lambda row: row["n"])
     reasons = [
-        f"{f'{name}: ' * (len(runs) > 1)}{who}: {why}"
+        f"{_in_run(runs, name, who)}: {why}"
         for name, run in runs.items()
         for who, why in run.skipped.items()
     ]
-    return [*tables.values(), *[Table("skipped", "Not run", [], remarks=reasons)] * bool(reasons)]
+    if reasons:
+        return [*tables.values(), Table("skipped", "Not run", [], remarks=reasons)]
+    return list(tables.values())
+
+
+def _in_run(runs: dict[str, Run], name: str, who: str) -> str:
+    return f"{name}: {who}" if len(runs) > 1 else who

@@ -17,7 +17,7 @@ def bench_figure(runs: dict[str, Run]) -> Figure:
     series = defaultdict(list)
     for name, run in runs.items():
         for row in run.rows:
-            series[f"{name}: " * (len(runs) > 1) + row.contestant, row.family].append(row)
+            series[(f"{name}: " if len(runs) > 1 else "") + row.contestant, row.family].append(row)
     colours = {name: f"C{k % 10}" for k, name in enumerate(dict.fromkeys(x for x, _ in series))}
     markers = dict(zip(dict.fromkeys(x for _, x in series), cycle("osD^v<>"), strict=False))
     for (name, family), rows in series.items():

@@ -17,7 +17,7 @@ _SHADES = LinearSegmentedColormap.from_list("support", ["#f6d9a8", THEIRS, "#083
 
 
 def support_figure(instance: Instance, result: ExactResult) -> Figure:
-    title = f"bound {rounded_down(result.value, 10)}{', not optimal' * (not result.optimal)}"
+    title = f"bound {rounded_down(result.value, 10)}{'' if result.optimal else ', not optimal'}"
     figure, axes, lines, drawn = _map(instance, result.edges, title)
     lines.set(array=result.x[drawn], cmap=_SHADES, clim=(0, 1))
     figure.colorbar(lines, ax=axes, label="value of the edge in the LP", shrink=0.6)
@@ -72,7 +72,7 @@ def _places(instance: Instance) -> tuple[np.ndarray, float, str]:
     if instance.metric.radius:
         return points[:, ::-1], 360.0, "longitude and latitude"
     flat = np.pad(points, ((0, 0), (0, 1)))[:, :2]
-    return flat, float(instance.torus), "the first two coordinates" * (points.shape[1] > 2)
+    return flat, float(instance.torus), "the first two coordinates" if points.shape[1] > 2 else ""
 
 
 def _scaled_layout(instance: Instance) -> np.ndarray:

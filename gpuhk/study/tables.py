@@ -19,7 +19,7 @@ def short_name(label: str) -> str:
     family = RandomClass.named(label)
     if family.family == "matrix":
         return label
-    name = f"{family.dim}d {_NORMS[family.metric]}{' torus' * family.torus}"
+    name = f"{family.dim}d {_NORMS[family.metric]}{' torus' if family.torus else ''}"
     return name if family.family == "uniform" else f"{family.family} {name}"
 
 

@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
 def verify(instance: Instance, certificate: Certificate) -> Verdict:
     if certificate.digest != digest_of(instance) or len(certificate.penalties) != instance.n:
         read_as = f" ({certificate.metric}, not {instance.metric.name})"
-        other = read_as * (certificate.metric != instance.metric.name)
+        other = read_as if certificate.metric != instance.metric.name else ""
         return Verdict(False, f"the certificate is for another instance{other}")
     pi, arithmetic = certificate.penalties, "exact integers" if instance.integral else "float64"
     value: Fraction | None

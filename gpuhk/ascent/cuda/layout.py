@@ -23,7 +23,7 @@ class Layout(NamedTuple):
 
     @property
     def shared_bytes(self) -> int:
-        return PARTIAL_BYTES + self.work_bytes * self.in_shared
+        return PARTIAL_BYTES + self.work_bytes if self.in_shared else PARTIAL_BYTES
 
 
 def layout_of(n: int, axes: int, shared_limit: int) -> Layout:

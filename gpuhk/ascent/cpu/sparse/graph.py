@@ -150,7 +150,7 @@ def _size_of(graph: Graph, block: int) -> int:
 @inlined
 def _component_of(city: int, block: int) -> int:
     number = signed(city) - block * BLOCK
-    return number * (unsigned(number - 1) < unsigned(BLOCK))
+    return number if unsigned(number - 1) < unsigned(BLOCK) else OUTSIDE
 
 
 @inlined
