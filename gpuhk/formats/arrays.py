@@ -1,168 +1,115 @@
-"""NumPy's .npy and .npz, read a slice at a time. Pickles are never loaded."""
+"""Instances in arrays, and which of an archive's arrays holds what."""
 
-import io
-import math
-import shutil
-import tempfile
-import tokenize
-import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import IO, NamedTuple
 
 import numpy as np
-from numpy.lib import format as npy
 
-from gpuhk.formats.assemble import from_matrix, from_points, is_matrix, metric_of
-from gpuhk.formats.numbers import quoted
+from gpuhk.formats.archives import Archive, Array
+from gpuhk.formats.assemble import doubt_degrees, metric_of, place_in
+from gpuhk.formats.numbers import listed
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.source import Source, too_big, unpacked_limit
-from gpuhk.instances.instance import Instance
-from gpuhk.runtime.errors import GpuhkError
-from gpuhk.runtime.machine import require_memory
+from gpuhk.formats.source import Source
+from gpuhk.instances.arrays import holds_matrices
+from gpuhk.instances.metrics import MATRIX
+from gpuhk.instances.names import Numbered
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import doubt
 
-INSTANCE_KEYS = ("locs", "costs")
 NPZ_VERSION = 1  # of the archives that `generate` writes
-PICKLE_ADVICE = (
-    "pickles are never loaded, as they can run code. If you trust this one, convert it: python -c "
-    "\"import pickle, numpy; numpy.save('data.npy', "
-    "numpy.array(pickle.load(open('data.pkl', 'rb')), float))\""
-)
+NAMES_TOURS = re.compile(r"tour|action|route|solution|perm|^sols?$|^paths?$|^order$", re.I)
+NAMES_LENGTHS = re.compile(r"len(gth)?s?(\b|_)|cost|obj|optim|reward|^opt$|^values?$", re.I)
+
+_USUAL_KEYS = ("locs", "costs")
+_NAMES_OTHER_DATA = re.compile(r"depot|demand|capacit|prize|penalt|window|service", re.I)
 
 
-class Array(NamedTuple):
-    """An array whose header has been read."""
-
-    source: Source
-    stream: IO[bytes]
-    shape: tuple[int, ...]
-    by_columns: bool
-    dtype: np.dtype
-    notes: dict[str, str]  # what `generate` stored beside it
-
-    def whole(self) -> np.ndarray:
-        flat = self._read(math.prod(self.shape))
-        return flat.reshape(self.shape, order="F" if self.by_columns else "C")
-
-    def slices(self) -> Iterator[np.ndarray]:
-        if self.by_columns:
-            return iter(self.whole())
-        size = math.prod(self.shape[1:])
-        return (self._read(size).reshape(self.shape[1:]) for _ in range(self.shape[0]))
-
-    def _read(self, count: int) -> np.ndarray:
-        size = self.dtype.itemsize
-        require_memory(count * (size if size == 8 else size + 8), f"{self.source.label}: the array")
-        values = np.empty(count, self.dtype)
-        room, done = values.view(np.uint8), 0
-        while done < len(room):
-            piece = self.stream.read(min(len(room) - done, 1 << 24))
-            if not piece:
-                raise self.source.error(
-                    f"the file ends before its array of shape {self.shape} does"
-                )
-            room[done : done + len(piece)] = np.frombuffer(piece, np.uint8)
-            done += len(piece)
-        return values
+def names_tours(key: str) -> bool:
+    return bool(NAMES_TOURS.search(key)) and not NAMES_LENGTHS.search(key)
 
 
-def is_array_file(source: Source) -> bool:
-    return source.head.startswith((npy.MAGIC_PREFIX, b"PK\x03\x04", b"PK\x05\x06"))
+def read_archive(archive: Archive, options: ReadOptions) -> Iterator[Stack]:
+    source, arrays = archive.source, archive.arrays()
+    if "format" in arrays and "digests" in arrays:
+        raise source.unknown("this file holds saved penalties, not instances")
+    key = instance_key(source, arrays, options.key)
+    others = [name for name in arrays if name != key]
+    if depots := [name for name in others if "depot" in name.lower()]:
+        doubt(
+            f"{source.label}: the {listed(depots)} stands apart from {key!r}, and is not among the "
+            "cities. If tours visit it, put it first in each instance"
+        )
+    told = f" {key!r}, passing over {listed(others)}" if others else ""
+    return read_array(arrays[key], _as_generated(archive, options), told)
 
 
-@contextmanager
-def opened_array(source: Source, key: str | None, usual_keys: Sequence[str]) -> Iterator[Array]:
-    if source.head.startswith(npy.MAGIC_PREFIX):
-        yield _numeric(_header(source, source.stream))
-        return
-    with ExitStack() as files:
-        stream = source.stream
-        if not stream.seekable():  # a zip's index is at its end
-            stream = files.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(source.stream, stream)
-        try:
-            archive = files.enter_context(zipfile.ZipFile(stream))
-            member = archive.getinfo(
-                _choose_key(source, archive.namelist(), key, usual_keys) + ".npy"
-            )
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise source.error("it is packed by a method that NumPy does not use")
-            if member.compress_type != zipfile.ZIP_STORED and member.file_size > unpacked_limit():
-                raise too_big(source.label)
-            array = _numeric(_header(source, files.enter_context(archive.open(member))))
-            array = array._replace(notes=_notes(source, archive))
-        except (RuntimeError, ValueError) as error:
-            raise source.error(f"the archive cannot be read ({error})") from error
-        yield array
+def instance_key(source: Source, arrays: dict[str, Array], key: str | None) -> str:
+    tables = [name for name, x in arrays.items() if len(x.shape) > 1 and min(x.shape[-2:]) > 1]
+    usual = [name for name in _USUAL_KEYS if name in tables]
+    likely = [x for x in tables if not (NAMES_TOURS.search(x) or _NAMES_OTHER_DATA.search(x))]
+    return chosen_key(source, list(arrays), key, usual[:1] or likely, "--key")
 
 
-def read_arrays(source: Source, options: ReadOptions) -> Iterator[Instance]:
-    with opened_array(source, options.key, INSTANCE_KEYS) as array:
-        if len(array.shape) not in (2, 3) or 0 in array.shape:
-            raise source.error(
-                f"expected the shape (N, d), (B, N, d) or (B, N, N), not {array.shape}"
-            )
-        if array.notes and not (options.metric or options.layout):
-            options = replace(
-                options,
-                metric=array.notes["metric"],
-                torus=options.torus or array.notes["torus"] == "1",
-            )
-        single, matrices = len(array.shape) == 2, None
-        for index, table in enumerate([array.whole()] if single else array.slices()):
-            matrices = is_matrix(source, table, options) if matrices is None else matrices
-            name = source.name if single else f"{source.name}[{index}]"
-            kind = "costs" if matrices else f"{metric_of(options).name} points"
-            reading = f"{kind} in an array of shape {array.shape}"
-            if matrices:
-                yield from_matrix(source, table, name, reading=reading)
-            else:
-                yield from_points(
-                    source, table, name, metric_of(options), options.torus, reading=reading
-                )
+def chosen_key(
+    source: Source, keys: list[str], key: str | None, likely: list[str], option: str
+) -> str:
+    """The key that was asked for; or else the only one, or the only likely one."""
+    for candidates in ([key],) if key else (keys, likely):
+        if len(candidates) == 1 and candidates[0] in keys:
+            return candidates[0]
+    raise source.error(f"it holds {listed(keys)}: choose one with {option}")
 
 
-def _choose_key(source: Source, members: list[str], key: str | None, usual: Sequence[str]) -> str:
-    keys = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
-    if any(name.endswith(".pkl") for name in members):
-        raise source.error(f"this holds a pickle, and {PICKLE_ADVICE}")
-    if not keys:
-        raise source.error("this archive holds no NumPy array; save a spreadsheet as CSV")
-    for candidate in [key] if key else [*usual, *keys[: len(keys) == 1]]:
-        if candidate in keys:
-            return candidate
-    raise source.error(f"it holds {', '.join(map(quoted, keys[:10]))}: choose one with --key")
-
-
-def _header(source: Source, stream: IO[bytes]) -> Array:
-    try:
-        old = npy.read_magic(stream) == (1, 0)
-        size = stream.read(2 if old else 4)
-        text = io.BytesIO(size + stream.read(min(int.from_bytes(size, "little"), 1 << 16)))
-        shape, by_columns, dtype = (
-            npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        )(text)
-    except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError) as error:
-        raise source.error("the array's header is damaged") from error
-    if any(length < 0 for length in shape):
-        raise source.error(f"the array's header is damaged: its shape is {shape}")
-    return Array(source, stream, shape, by_columns, dtype, {})
-
-
-def _numeric(array: Array) -> Array:
-    if array.dtype.hasobject:
-        raise array.source.error(f"this array of objects is a pickle, and {PICKLE_ADVICE}")
-    if array.dtype.kind not in "fiu":
-        raise array.source.error(f"the array holds {array.dtype}, not real numbers")
-    return array
-
-
-def _notes(source: Source, archive: zipfile.ZipFile) -> dict[str, str]:
+def _as_generated(archive: Archive, options: ReadOptions) -> ReadOptions:
     """`generate` keeps its version, metric and topology in the archive's comment."""
-    words = archive.comment.decode(errors="replace").split()
+    words = archive.zipped.comment.decode(errors="replace").split()
     if words[:1] != ["gpuhk"]:
-        return {}
+        return options
     if len(words) != 4 or words[1] != str(NPZ_VERSION):
-        raise GpuhkError(f"{source.label}: a newer gpuhk wrote this archive: upgrade")
-    return {"metric": words[2], "torus": words[3]}
+        raise archive.source.error("a newer gpuhk wrote this archive: upgrade")
+    if options.metric or options.layout:
+        return options
+    return replace(options, metric=words[2], torus=options.torus or words[3] == "1")
+
+
+def read_array(array: Array, options: ReadOptions, told: str = "") -> Iterator[Stack]:
+    if array.numeric().dtype.hasobject:
+        array.read(0)
+    check_shape(array.source, array.shape)
+    slices = [array.whole()] if len(array.shape) == 2 else array.slices()
+    return stacks_of(array.source, array.shape, slices, options, f"an array{told}")
+
+
+def check_shape(source: Source, shape: tuple[int, ...]) -> None:
+    if len(shape) not in (2, 3) or 0 in shape:
+        raise source.error(f"expected the shape (N, d), (B, N, d) or (B, N, N), not {shape}")
+
+
+def stacks_of(
+    source: Source,
+    shape: tuple[int, ...],
+    slices: Iterable[np.ndarray],
+    options: ReadOptions,
+    what: str,
+) -> Iterator[Stack]:
+    """One instance of shape (N, d) or (N, N), or a data set that comes in slices."""
+    if options.columns or options.layout == "pairs":
+        raise source.error("an array has no named columns or pairs: save a table for those options")
+    metric, done = None, 0
+    for tables in slices:
+        if len(shape) == 2:
+            tables = tables[None]
+        if metric is None:
+            is_matrix = holds_matrices(tables, options.says_matrix, source.label)
+            metric = MATRIX if is_matrix else metric_of(source, options, shape[-1])
+            if not is_matrix:
+                doubt_degrees(source, tables[0], options)
+        kind = "costs" if metric == MATRIX else f"{metric.name} points"
+        numbered = Numbered(f"{source.name}[", range(done, done + len(tables)), "]")
+        names = [source.name] if len(shape) == 2 else numbered
+        stack = Stack(
+            tables, metric, options.torus, names, reading=f"{kind} of shape {shape} in {what}"
+        )
+        yield from stack.up_to_a_fault(place_in(source))
+        done += len(tables)

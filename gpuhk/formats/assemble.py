@@ -1,60 +1,93 @@
-"""From a reader's numbers to an Instance, with errors that name the file and line."""
+"""From a reader's numbers to a stack of one, with errors that name the file and line."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.source import Source
-from gpuhk.instances.checks import LARGEST_COORDINATE, check_matrices, check_points
-from gpuhk.instances.instance import Instance
+from gpuhk.instances.checks import LARGEST_COORDINATE
 from gpuhk.instances.metrics import MATRIX, METRICS, Metric
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import doubt
 
 
 def from_points(
     source: Source,
     points: np.ndarray,
-    name: str,
     metric: Metric,
     torus: bool = False,
     lines: np.ndarray | None = None,
-    **details: Any,
-) -> Instance:
-    """`lines` has each city's line in the file, and `details` are fields of the Instance."""
-    points = np.array(points, float, order="C")
+    ids: np.ndarray | None = None,
+    reading: str = "",
+) -> Stack:
+    """`lines` has each city's line in the file."""
     if lines is not None and (wrong := np.argwhere(~(np.abs(points) <= LARGEST_COORDINATE))).size:
         city, axis = wrong[0]
         raise source.error(f"{points[city, axis]} is no usable coordinate", lines[city])
-    check_points(points[None], metric, torus, lambda _: _where(source, name))
-    return Instance(points, metric, torus, name, **details)
+    stack = Stack(points[None], metric, torus, [source.name], [ids], reading=reading)
+    return stack.checked(place_in(source))
 
 
-def from_matrix(source: Source, matrix: np.ndarray, name: str, **details: Any) -> Instance:
-    matrix = np.require(matrix, float, ["C", "W", "E"])
-    check_matrices(matrix[None], lambda _: _where(source, name))
-    return Instance(matrix, MATRIX, False, name, **details)
+def from_matrix(
+    source: Source, matrix: np.ndarray, ids: np.ndarray | None = None, reading: str = ""
+) -> Stack:
+    stack = Stack(matrix[None], MATRIX, False, [source.name], [ids], reading=reading)
+    return stack.checked(place_in(source))
 
 
-def metric_of(options: ReadOptions, usual: str = "euclidean") -> Metric:
-    return METRICS[options.metric or usual]
-
-
-def is_matrix(source: Source, table: np.ndarray, options: ReadOptions) -> bool:
-    """Whether a table of numbers with no telling names holds costs rather than points."""
-    rows, columns = table.shape
-    if options.wants_matrix and rows != columns:
-        raise source.error(f"a matrix must be square, not {rows} by {columns}")
-    if options.wants_matrix or options.wants_points or rows != columns:
-        return options.wants_matrix
-    if rows > 3:
-        return True
-    mirrored = np.array_equal(table, table.T, equal_nan=True)
-    if mirrored and (rows < 3 or np.nan_to_num(table.diagonal()).any()):
+def from_degrees(source: Source, places: np.ndarray, options: ReadOptions, what: str) -> Stack:
+    """Latitudes and longitudes that their format declares as such."""
+    if options.wants_matrix:
+        raise source.error(f"these are {what}, not a matrix")
+    if (wrong := np.flatnonzero(~(np.abs(places) <= (90, 360)).all(axis=1))).size:
+        latitude, longitude = places[wrong[0]]
         raise source.error(
-            "this could be points or a matrix: say which with --as points or --as matrix"
+            f"place {wrong[0] + 1} has the latitude {latitude:g} and the longitude {longitude:g}: "
+            "they are swapped, or no degrees"
         )
-    return mirrored
+    metric = metric_of(source, options, 2, "haversine")
+    reading = f"{len(places)} {what} ({unit_of(metric)})"
+    return from_points(source, places, metric, options.torus, reading=reading)
 
 
-def _where(source: Source, name: str) -> str:
-    return source.label if name == source.name else f"{source.label}, {name}"
+def metric_of(source: Source, options: ReadOptions, dim: int, usual: str = "euclidean") -> Metric:
+    name = options.metric or usual
+    if name[-3:] in ("_2D", "_3D") and int(name[-2]) != dim:
+        raise source.error(f"{name} does not fit points with {dim} coordinates")
+    return METRICS[name] if options.rounding else METRICS[name].unrounded()
+
+
+def unit_of(metric: Metric) -> str:
+    return "great-circle kilometres" if metric.name == "haversine" else metric.name
+
+
+def doubt_degrees(source: Source, points: np.ndarray, options: ReadOptions) -> None:
+    """Unnamed points in the range of degrees, which neither start at zero nor centre on it."""
+    if options.metric or options.torus or points.shape[1] != 2 or len(points) < 3:
+        return
+    low, high = points.min(axis=0), points.max(axis=0)
+    size = np.maximum(np.abs(low), np.abs(high))
+    if not (size.min() <= 90 and 2 < size.max() <= 180) or (points == np.rint(points)).all():
+        return
+    is_a_region = (high - low < 0.6 * size).any()
+    is_the_world = (low < -10).all() and (high > 10).all() and size.max() > 90
+    if is_a_region or is_the_world:
+        doubt(
+            f"{source.label}: the points look like degrees, but are taken to lie in a plane. For "
+            "latitude and longitude, in that order, use --metric haversine; to silence this, "
+            "--metric euclidean"
+        )
+
+
+def whole_ids(values: np.ndarray) -> np.ndarray | None:
+    """The values as ids, if they are distinct whole numbers."""
+    is_whole = ((values == np.rint(values)) & (values >= 0) & (values < 2**53)).all()
+    is_rising = (values[1:] > values[:-1]).all()
+    if is_whole and (is_rising or len(np.unique(values)) == len(values)):
+        return values.astype(np.int64)
+    return None
+
+
+def place_in(source: Source) -> Callable[[str], str]:
+    return lambda name: source.label if name == source.name else f"{source.label}, {name}"

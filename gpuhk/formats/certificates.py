@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from gpuhk.formats.atomic import write_text
 from gpuhk.formats.documents import read_document
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
+from gpuhk.instances.metrics import MATRIX
+from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
 
 CERTIFICATE_FORMAT, CERTIFICATE_VERSION = "gpuhk-certificate", 1
@@ -24,16 +27,29 @@ class Certificate(NamedTuple):
     penalties: np.ndarray
 
 
-def digest_of(instance: Instance) -> str:
+def digests_of(stack: Stack) -> list[str]:
     """SHA-256 of the metric and the numbers, so a file's name and layout do not matter."""
-    kind = f"{instance.metric.name};{int(instance.torus)};{instance.n};{instance.data.shape[1]};"
-    digest = hashlib.sha256(kind.encode())
-    is_matrix = instance.points is None
-    for numbers in (
-        (row[:i] for i, row in enumerate(instance.data)) if is_matrix else [instance.data]
-    ):
-        digest.update((numbers + 0.0).astype("<f8").tobytes())  # adding zero turns -0.0 into 0.0
-    return f"sha256:{digest.hexdigest()}"
+    kind = f"{stack.metric.name};{int(stack.torus)};{stack.n};{stack.data.shape[2]};".encode()
+    digests = [hashlib.sha256(kind) for _ in range(len(stack))]
+    for numbers in _numbers_of(stack):
+        rows = np.ascontiguousarray(numbers + 0.0, "<f8")  # adding zero turns -0.0 into 0.0
+        for digest, row in zip(digests, rows, strict=True):
+            digest.update(row)
+    return [digest.hexdigest() for digest in digests]
+
+
+def _numbers_of(stack: Stack) -> Iterator[np.ndarray]:
+    """The coordinates; or a matrix below its diagonal, a band of rows at a time."""
+    if stack.metric != MATRIX:
+        yield stack.data.reshape(len(stack), -1)
+        return
+    for first in range(0, stack.n, 128):
+        band = stack.data[:, first : first + 128]
+        yield band[:, np.tri(band.shape[1], stack.n, first - 1, bool)]
+
+
+def digest_of(instance: Instance) -> str:
+    return f"sha256:{digests_of(Stack.of([instance]))[0]}"
 
 
 def write_certificate(

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from gpuhk.formats.loading import text_of
+from gpuhk.formats.kinds import text_of
 from gpuhk.formats.source import opened
 
 

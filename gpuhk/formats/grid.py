@@ -1,26 +1,17 @@
-"""The cells of a table as people save it: separator, decimal mark, titles and header are found."""
+"""A sheet's numbers, below whatever titles and header it has."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from itertools import chain, islice
-from statistics import mean
 from typing import NamedTuple
 
 import numpy as np
 
 from gpuhk.formats.headers import axis_named
-from gpuhk.formats.numbers import cell_number, decimal_mark, is_number, quoted
-from gpuhk.formats.source import Block, Source
+from gpuhk.formats.numbers import cell_numbers, is_missing, is_number, listed, quoted
+from gpuhk.formats.sheet import SAMPLE_CELLS, SAMPLE_ROWS, Row, Sheet
+from gpuhk.formats.source import Source
 
-Row = tuple[int, list[str]]  # a line's number and cells
-
-_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 40
-_BATCH_CELLS = 200_000
-_MISSING = re.compile(r"nan|n/?a|#\w+.*|null|none|-|\?", re.IGNORECASE)
-_SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "summe", "mean", "average"}
-_COMMENT = re.compile(r"#(?![,;\t]|N/A|[A-Z/0]+[!?])")  # not a column named #, nor Excel's error
+SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "summe", "mean", "average"}
+_MOST_FAULTS = 100_000
 
 
 class Grid(NamedTuple):
@@ -28,88 +19,91 @@ class Grid(NamedTuple):
     numeric: list[int]  # the columns that are mostly numbers
     values: np.ndarray  # NaN where a cell is no number
     lines: np.ndarray
-    faults: dict[tuple[int, int], str]  # the text of each numeric column's first such cells
+    faults: dict[tuple[int, int], str]  # the text of such cells in the numeric columns
+    texts: dict[int, list[str]]  # the other columns
+    titles: list[Row]
+
+    def names_of(self, columns: list[int]) -> str:
+        return listed(
+            [self.header[k] if self.header and self.header[k] else k + 1 for k in columns]
+        )
+
+    def passed_over(self, used: list[int]) -> str:
+        """The end of a reading, which names all that was not used."""
+        unused = [k for k in range(self.values.shape[1]) if k not in used]
+        parts = [f"column {self.names_of(unused)}"] if unused else []
+        if self.titles:
+            parts.append(f"line {listed([number for number, _ in self.titles])}")
+        return f", passing over {' and '.join(parts)}" if parts else ""
 
 
-def read_grid(source: Source, blocks: Iterable[Block], decimal: str | None) -> Grid:
-    lines = (numbered for block in blocks for numbered in block.lines())
-    lines = ((n, line) for n, line in lines if line[0] != "#" or not _COMMENT.match(line))
-    first_lines = list(islice(lines, _SAMPLE_ROWS))
-    separator = _separator([line[:4000] for _, line in first_lines])
-    rows = _rows(source, chain(first_lines, lines), separator)
-    sample = list(islice(rows, _SAMPLE_ROWS))
-    start, header = _find_start(source, sample)
+def read_grid(sheet: Sheet, decimal: str | None) -> Grid:
+    source, sample = sheet.source, sheet.sample
+    start, header = (1, sample[0][1]) if sheet.has_header else _find_start(source, sample)
+    if start == len(sample):
+        raise source.error("there are no rows below the header")
     body = [cells for _, cells in sample[start:]]
-    if decimal is None:
-        shown = (cell for cells in body for cell in cells[:_SAMPLE_CELLS])
-        decimal = decimal_mark(shown, "," if separator == ";" else ".")
-    if decimal is None:
-        cause = "numbers like 1,234 or 1.234 could hold decimals or thousands"
-        raise source.error(f"{cause}: name the mark with --decimal", sample[start][0])
     width = max(len(header or []), round(np.median([len(cells) for cells in body])))
+    if header is None and len(body) > 3 and _could_give_counts(body[0], width):
+        start, body = start + 1, body[1:]
     numeric = [k for k in range(width) if _mostly_numbers([x[k] for x in body[:9] if k < len(x)])]
-    grid = Grid(
-        header and header + [""] * (width - len(header)),
-        numeric,
-        np.empty((0, width)),
-        np.empty(0, int),
-        {},
+    grid = filled_grid(sheet, start, width, numeric, sheet.decimal(start, decimal))._replace(
+        header=header and header + [""] * (width - len(header)),
+        titles=sample[: start - (header is not None)],
     )
-    grid = _filled(source, grid, chain(sample[start:], rows), decimal)
-    _check_titles(source, sample[: start - (header is not None)], grid)
+    _check_titles(source, grid)
     return grid
 
 
-def _separator(lines: list[str]) -> str | None:
-    """None stands for runs of white space."""
-    if lines and (told := re.fullmatch(r'"?sep=(.)"?\W*', lines[0])):
-        return told[1]
-    bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[-20:]]
-    for separator in ";|\t":
-        if 2 * sum(separator in line.rstrip("\t") for line in bare) > len(bare):
-            mixed = separator == "\t" and any(
-                re.search(r"(^|\t)[-+.\d]+ +[-+.\d]+\.\d+(\t|$)", x) for x in bare
-            )
-            return None if mixed else separator
-    if not any("," in line for line in bare):
-        return None
+def filled_grid(sheet: Sheet, start: int, width: int, numeric: list[int], decimal: str) -> Grid:
+    """The rows from `start` on, with no header yet."""
+    texts: dict[int, list[str]] = {k: [] for k in sorted(set(range(width)) - set(numeric))}
+    faults: dict[tuple[int, int], str] = {}
+    parts, lines, done = [], [], 0
+    for numbers, cells in sheet.batches(start, width):
+        first_column = cells[::width]
+        for k, column in texts.items():
+            column += cells[k::width]
+            cells[k::width] = ["0"] * len(numbers)
+        part = cell_numbers(cells, decimal).reshape(-1, width)
+        for place in np.flatnonzero(np.isnan(part)).tolist():
+            if len(faults) < _MOST_FAULTS or not is_missing(cells[place]):
+                faults[done + place // width, place % width] = cells[place].strip()
+        part[:, list(texts)] = np.nan
+        for row in np.flatnonzero(np.isnan(part[:, 0])).tolist():
+            if first_column[row].strip(" :").lower() in SUMMARIES:
+                cause = f"{quoted(first_column[row])} is not a city: remove the row"
+                raise sheet.source.error(cause, numbers[row])
+        parts.append(part)
+        lines.append(numbers)
+        done += len(numbers)
+    return Grid(None, numeric, np.concatenate(parts), np.concatenate(lines), faults, texts, [])
 
-    def share_of_numbers(separator: str | None) -> float:
-        split = [line.split(separator)[:_SAMPLE_CELLS] for line in bare]
-        return mean(mean(map(is_number, cells)) if len(cells) > 1 else 0 for cells in split)
 
-    return max((",", None), key=share_of_numbers)
+def require_numbers(source: Source, grid: Grid, columns: list[int], faulty: np.ndarray) -> None:
+    if faulty.any():
+        row, k = np.argwhere(faulty)[0]
+        column = columns[k]
+        text = (
+            grid.texts[column][row].strip()
+            if column in grid.texts
+            else grid.faults.get((row, column))
+        )
+        cause = f"holds {quoted(text)}, which is not a number" if text else "is empty"
+        raise source.error(f"column {grid.names_of([column])} {cause}", grid.lines[row])
 
 
-def _rows(source: Source, lines: Iterator[tuple[int, str]], separator: str | None) -> Iterator[Row]:
-    for number, line in lines:
-        if '"' not in line:
-            cells = line.split(separator)
-        else:
-            # A quoted cell may run on over the next lines.
-            rest = (text for _, text in lines)
-            reader = csv.reader(
-                chain([line.strip(" ")], rest),
-                delimiter=separator or " ",
-                skipinitialspace=True,
-                strict=line.count('"') % 2 == 1,
-            )
-            try:
-                cells = next(reader)
-            except (csv.Error, ValueError, TypeError) as error:
-                raise source.error(f"the quotes do not match ({error})", number) from error
-        while cells and not cells[-1].strip():
-            cells.pop()
-        if cells:
-            yield number, cells
+def _could_give_counts(cells: list[str], width: int) -> bool:
+    """As the first line of a list of edges does: of the cities, and of the rows."""
+    return len(cells) == 2 < width and all(cell.strip().isdecimal() for cell in cells)
 
 
 def _find_start(source: Source, sample: list[Row]) -> tuple[int, list[str] | None]:
     """The first row of data, and the header above it."""
-    counts = [sum(map(_stands_for_number, cells[:_SAMPLE_CELLS])) for _, cells in sample]
+    counts = [sum(map(_stands_for_number, cells[:SAMPLE_CELLS])) for _, cells in sample]
     start = next((k for k, count in enumerate(counts) if count >= min(2, max(counts))), 0)
     if not any(counts):
-        raise source.error("no numbers found: expected TSPLIB, a table of points or a matrix")
+        raise source.unknown("no numbers found: expected TSPLIB, a table of points or a matrix")
     if start + 1 < len(sample) and _counts_columns(sample[start][1], sample[start + 1 :]):
         start += 1
     # Rows between a header and the numbers are data with gaps, and get their error later.
@@ -135,7 +129,7 @@ def _counts_columns(cells: list[str], below: list[Row]) -> bool:
     if not _counts(words):
         return False
     if len(words) > 3 and len(below) == min(
-        len(words), _SAMPLE_ROWS - 1
+        len(words), SAMPLE_ROWS - 1
     ):  # a matrix and one row more
         return True
     return (
@@ -150,54 +144,18 @@ def _counts(words: list[str]) -> bool:
 
 
 def _stands_for_number(cell: str) -> bool:
-    return is_number(cell) or bool(_MISSING.fullmatch(cell.strip()))
+    return is_number(cell) or (is_missing(cell) and bool(cell.strip()))
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
     return bool(cells) and 2 * sum(map(_stands_for_number, cells)) >= len(cells)
 
 
-def _filled(source: Source, grid: Grid, rows: Iterator[Row], decimal: str) -> Grid:
-    width = grid.values.shape[1]
-    parts = [grid.values]
-    lines: list[int] = []
-    while batch := list(islice(rows, 1 + _BATCH_CELLS // width)):
-        for number, cells in batch:
-            if len(cells) > width and any(map(is_number, cells[width:])):
-                raise source.error(
-                    f"the row has {len(cells)} cells, and the others {width}", number
-                )
-            if cells[0].strip(" :").lower() in _SUMMARIES:
-                raise source.error(f"{quoted(cells[0])} is not a city: remove the row", number)
-            cells += [""] * (width - len(cells))
-        part = np.full((len(batch), width), np.nan)
-        for k in grid.numeric:
-            column = [cells[k] for _, cells in batch]
-            part[:, k] = _converted(column, decimal)
-            for row in np.flatnonzero(np.isnan(part[:, k]))[:2]:
-                grid.faults[len(lines) + int(row), k] = column[row].strip()
-        parts.append(part)
-        lines += [number for number, _ in batch]
-    return grid._replace(values=np.concatenate(parts), lines=np.array(lines))
-
-
-def _converted(column: list[str], decimal: str) -> np.ndarray:
-    text = "\n".join(column)
-    if "_" not in text and (decimal == "." or "." not in text):
-        with suppress(ValueError):
-            return np.array(text.replace(decimal, ".").split("\n"), float)
-    return np.array([cell_number(cell, decimal) for cell in column])
-
-
-def _check_titles(source: Source, titles: list[Row], grid: Grid) -> None:
-    """A skipped row must not be a damaged city. A lone number may be the count of cities."""
-    for number, cells in titles:
+def _check_titles(source: Source, grid: Grid) -> None:
+    """A skipped row must not be a damaged city. It may give the count of the rows."""
+    for number, cells in grid.titles:
         in_place = [cells[k] for k in grid.numeric if k < len(cells) and is_number(cells[k])]
-        if (
-            in_place
-            and grid.header is None
-            and [x.strip() for x in cells] != [str(len(grid.values))]
-        ):
-            raise source.error(
-                f"{quoted(' '.join(cells))} is neither a title nor a whole row", number
-            )
+        gives_counts = len(cells) <= 2 and cells[-1].strip() == str(len(grid.values))
+        if in_place and grid.header is None and not gives_counts:
+            cause = f"{quoted(' '.join(cells))} is neither a title nor a whole row"
+            raise source.error(cause, number)

@@ -1,18 +1,50 @@
 """What the names of columns mean."""
 
 import re
+import unicodedata
 
-_GLOBE = {"lat": ("lat", "latitude", "breitengrad"), "lon": ("lon", "lng", "long", "longitude")}
+# In English, French, Spanish, Portuguese, Italian, Romanian, German, Dutch, the Nordic languages,
+# Polish, Czech, Croatian, Hungarian, Turkish, Greek, Russian and Ukrainian; without accents.
+_GLOBE = {
+    "lat": "lat latitude latitud latitudine breitengrad breite breedtegraad breedte breddgrad "
+    "breddegrad bredde leveysaste leveys szerokosc sirka sirina szelesseg enlem πλατος широта",
+    "lon": "lon lng long longitude longitud longitudine langengrad laengengrad lange laenge "
+    "lengtegraad lengte langdgrad længdegrad lengdegrad lengde længde pituusaste pituus długosc "
+    "dlugosc delka dlzka duzina hosszusag boylam μηκος долгота довгота",
+}
+_ENDS = {
+    "from": "from origin source src start i u a orig von de desde origen origine van tail",
+    "to": "to destination target dst dest end j v b nach hasta destino destinazione naar head",
+}
+_ABOUT_A_CITY = r"(city|node|stop|point|location|place|vertex|id|index|idx|name|label)s?"
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"[(\[].*|(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    bare = "".join(x for x in unicodedata.normalize("NFKD", name) if not unicodedata.combining(x))
+    return re.findall(r"[^\W\d_]+|\d+", bare)
 
 
 def axis_named(name: str) -> str | None:
     """x, y, z, lat or lon, if a column's name means one of them."""
-    words = re.findall(r"[a-z]+|\d+", re.sub(r"[(\[].*|(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = _words(name)
     for axis, names in _GLOBE.items():
-        if any(word in names for word in words):
+        if set(words) & set(names.split()):
             return axis
-    rest = re.sub(r"coordinate|koordinate|coord|position|pos|point|loc|km$|m$", "", "".join(words))
+    about = r"coordinates?|koordinate|coords?|position|pos|point|location|loc|km$|m$"
+    rest = re.sub(about, "", "".join(words))
     return {"x": "x", "y": "y", "z": "z", "easting": "x", "northing": "y"}.get(rest)
+
+
+def end_named(name: str) -> str | None:
+    """from or to, if a column's name means that end of an edge."""
+    words = _words(name)
+    rest = [word for word in words if not re.fullmatch(_ABOUT_A_CITY, word)]
+    if len(rest) == 1 and len(words) > 1 and rest[0] in "12":
+        return "from" if rest[0] == "1" else "to"
+    if len(rest) != 1 or (rest[0] in "abuv" and len(words) == 1):
+        return None
+    return next((end for end, names in _ENDS.items() if rest[0] in names.split()), None)
 
 
 def names_an_id(name: str) -> bool:

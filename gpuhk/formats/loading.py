@@ -1,34 +1,34 @@
-"""The one input layer: `gpuhk.load`, `gpuhk.load_all`, and the stream behind every command.
+"""The one input layer: `gpuhk.load`, `gpuhk.load_all`, and the stacks behind every command.
 
-A file's kind is told from its content, never from its name.
+A file's kind is told from what its content declares, never from its name. Only a table declares
+nothing, so it comes last, and must hold nothing that its reader does not account for.
 """
 
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
-from pathlib import Path
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
-from gpuhk.formats import lines, tsplib
-from gpuhk.formats.arrays import (
-    INSTANCE_KEYS,
-    PICKLE_ADVICE,
-    is_array_file,
-    opened_array,
-    read_arrays,
-)
+from gpuhk.formats import tsplib
+from gpuhk.formats.archives import array_in, is_archive, is_npy, opened_archive
+from gpuhk.formats.arrays import instance_key, read_archive, read_array
+from gpuhk.formats.gpx import is_xml, read_gpx
+from gpuhk.formats.kinds import refuse_other_text, text_of
+from gpuhk.formats.lines import holds_lines, read_lines
+from gpuhk.formats.matlab import is_matlab, matlab_as_archive
+from gpuhk.formats.nested import is_nested, read_nested
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.source import Block, Source, opened
+from gpuhk.formats.paths import PathLike, Unsure, files_in
+from gpuhk.formats.records import read_value
+from gpuhk.formats.sheet import TextSheet
+from gpuhk.formats.source import Source, UnknownKind, opened
 from gpuhk.formats.tables import read_table
+from gpuhk.formats.workbook import sheet_in
 from gpuhk.instances.instance import Instance
-from gpuhk.runtime.errors import GpuhkError
-
-PathLike = str | os.PathLike[str]
-
-SUFFIXES = (".tsp", ".atsp", ".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".pkl")
-_PICKLE = re.compile(rb"\x80[\x02-\x05]|\([ld]p0\n|cnumpy")
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import GpuhkError, doubt
 
 
 def load(path: PathLike, **options: Any) -> Instance:
@@ -37,7 +37,7 @@ def load(path: PathLike, **options: Any) -> Instance:
 
 
 def read_one(path: PathLike, options: ReadOptions) -> Instance:
-    found = list(islice(read_file(path, options), 2))
+    found = list(islice((x for stack in read_file(path, options) for x in stack), 2))
     if len(found) > 1:
         raise GpuhkError(
             f"{os.fspath(path)} holds several instances: use `gpuhk batch`, or load_all"
@@ -47,60 +47,86 @@ def read_one(path: PathLike, options: ReadOptions) -> Instance:
 
 def load_all(path: PathLike, **options: Any) -> list[Instance]:
     """Every instance in a file, or in the files of a folder and its subfolders."""
-    chosen = ReadOptions(**options)
-    return [instance for file in files_in(path) for instance in read_file(file, chosen)]
+    return [x for stack in read_files(files_in(path), ReadOptions(**options)) for x in stack]
 
 
-def files_in(path: PathLike, suffixes: tuple[str, ...] = SUFFIXES) -> list[PathLike]:
-    """The path itself, or a folder's files of known kinds, with 2 before 10."""
-    if not isinstance(path, str | os.PathLike) or not os.path.isdir(path):
-        return [path]
-    found = [
-        file
-        for file in Path(path).rglob("*")
-        if file.name.lower().removesuffix(".gz").endswith(suffixes)
-        and not file.is_dir()
-        and not any(part.startswith(".") for part in file.relative_to(path).parts)
-    ]
-    if not found:
-        raise GpuhkError(f"{os.fspath(path)}: the folder holds no {', '.join(suffixes)} file")
-    return sorted(found, key=lambda file: re.sub(r"\d+", lambda x: x[0].zfill(20), str(file)))
+def read_files(
+    files: Iterable[PathLike],
+    options: ReadOptions,
+    tell: Callable[[str], None] = lambda _: None,
+    on_error: Callable[[GpuhkError], None] | None = None,
+) -> Iterator[Stack]:
+    """`tell` hears how each file was read. With `on_error`, a fault ends only its own file."""
+    for file in files:
+        try:
+            is_first = True
+            for stack in read_file(file, options):
+                if is_first and stack.reading:
+                    tell(f"Read {file} as {stack.reading}.")
+                is_first = False
+                yield stack
+                del stack  # a large one must go before the next is read
+        except GpuhkError as error:
+            if isinstance(error, UnknownKind) and isinstance(file, Unsure):
+                doubt(f"passed over {error}")
+            elif on_error:
+                on_error(error)
+            else:
+                raise
 
 
-def read_file(path: PathLike, options: ReadOptions) -> Iterator[Instance]:
-    """At least one instance, each read when it is asked for."""
+def read_file(path: PathLike, options: ReadOptions) -> Iterator[Stack]:
+    """At least one instance. Stacks are read when they are asked for."""
     with opened(path) as source:
-        if is_array_file(source):
-            yield from read_arrays(source, options)
-            return
-        opening, blocks = text_of(source)
-        if tsplib.SIGNATURE.search(opening, 0, 1 << 16):
-            yield tsplib.read_tsplib(source, blocks, options)
-        elif options.layout == "lines" or lines.SIGNATURE.match(opening):
-            yield from lines.read_lines(source, blocks, options)
+        if is_npy(source):
+            yield from read_array(array_in(source, source.stream), options)
+        elif is_matlab(source):
+            with matlab_as_archive(source) as archive:
+                yield from read_archive(archive, options)
+        elif is_archive(source):
+            with opened_archive(source) as archive:
+                if archive.is_workbook:
+                    yield read_table(sheet_in(archive, options.key), options)
+                else:
+                    yield from read_archive(archive, options)
         else:
-            yield read_table(source, blocks, options)
+            yield from _read_text(source, options)
+
+
+def _read_text(source: Source, options: ReadOptions) -> Iterator[Stack]:
+    opening, blocks = text_of(source)
+    if is_xml(opening):
+        yield read_gpx(source, blocks, options)
+    elif is_nested(opening):
+        exact = replace(options, decimal=options.decimal or ".")
+        yield from read_value(source, read_nested(source, blocks), exact)
+    elif tsplib.is_tsplib(opening):
+        yield tsplib.read_tsplib(source, blocks, options)
+    elif options.layout == "lines" or (options.layout != "pairs" and holds_lines(opening)):
+        yield from read_lines(source, blocks, options)
+    else:
+        refuse_other_text(source, opening)
+        yield read_table(TextSheet(source, blocks), options)
 
 
 def expected_count(path: PathLike, options: ReadOptions) -> int:
-    """About how many instances a file holds, for a progress bar. Small files count as one."""
+    """About how many instances a file holds, found without reading it."""
     with suppress(GpuhkError, OSError):
-        if os.path.isfile(path) and (size := os.path.getsize(path)) > 1 << 16:
+        if os.path.isfile(path) and (size := os.path.getsize(path)):
             with opened(path) as source:
-                if is_array_file(source):
-                    with opened_array(source, options.key, INSTANCE_KEYS) as array:
-                        return array.shape[0] if len(array.shape) == 3 else 1
-                if source.path and lines.SIGNATURE.match(opening := text_of(source)[0]):
-                    return round(size / len(opening) * opening.count("\n"))
+                return _expected_count(source, size, options)
     return 1
 
 
-def text_of(source: Source) -> tuple[str, Iterator[Block]]:
-    """The opening text, to tell the kind by, and all the blocks."""
-    if _PICKLE.match(source.head):
-        raise source.error(f"this is a pickle, and {PICKLE_ADVICE}")
-    blocks = (block for block in source.blocks() if block.text.strip())
-    first = next(blocks, None)
-    if first is None:
-        raise source.error("the file is empty")
-    return first.text, chain([first], blocks)
+def _expected_count(source: Source, size: int, options: ReadOptions) -> int:
+    if is_npy(source):
+        shape = array_in(source, source.stream).shape
+    elif is_archive(source):
+        with opened_archive(source) as archive:
+            arrays = archive.arrays()
+            shape = arrays[instance_key(source, arrays, options.key)].shape
+    elif source.path and holds_lines(opening := text_of(source)[0]):
+        return round(size / len(opening) * len(opening.strip().split("\n")))
+    else:
+        return 1
+    return shape[0] if len(shape) == 3 else 1

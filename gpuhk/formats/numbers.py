@@ -1,12 +1,15 @@
 """Numbers in text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from gpuhk.formats.source import Block, Source
+from gpuhk.runtime.errors import GpuhkError
 
+_MISSING = re.compile(r"|nan|n/?a|#\w+.*|null|none|[-\u2013\u2014?]", re.IGNORECASE)
 _THOUSANDS = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+(\{mark}\d*)?")
     for mark, other in (".,", ",.")
@@ -16,6 +19,11 @@ _THOUSANDS = {
 def quoted(text: str) -> str:
     """A piece of a file, short and harmless enough for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(items: Sequence[str | int], most: int = 8) -> str:
+    shown = ", ".join(quoted(x) if isinstance(x, str) else str(x) for x in items[:most])
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
 
 
 def spaced_numbers(source: Source, block: Block) -> np.ndarray:
@@ -29,9 +37,28 @@ def spaced_numbers(source: Source, block: Block) -> np.ndarray:
     for number, line in block.lines():
         for word in line.split():
             if np.isnan(_plain(word)):
-                hint = "; write numbers with a decimal point and spaces between" * ("," in word)
+                hint = "; write a decimal point, and spaces between numbers" if "," in word else ""
                 raise source.error(f"{quoted(word)} is not a number{hint}", number)
     raise source.error("the numbers cannot be read", block.first_line)
+
+
+def number_rows(
+    source: Source, lines: Sequence[int], texts: list[str]
+) -> tuple[np.ndarray, GpuhkError | None]:
+    """Texts of equally many numbers, as rows; up to the first faulty one, with its error."""
+    if not texts or not texts[0].strip():
+        return np.empty((len(texts), 0)), None
+    with suppress(ValueError):
+        rows = np.loadtxt(texts, ndmin=2, comments=None)
+        if not np.isnan(rows).any():
+            return rows, None
+    good: list[np.ndarray] = []
+    for line, text in zip(lines, texts, strict=False):
+        try:
+            good.append(spaced_numbers(source, Block(line, text)))
+        except GpuhkError as error:
+            return np.array(good), error
+    return np.array(good), None
 
 
 def cell_number(cell: str, decimal: str) -> float:
@@ -42,6 +69,23 @@ def cell_number(cell: str, decimal: str) -> float:
     elif decimal == "," and "." in cell:
         return np.nan
     return _plain(cell.replace(decimal, "."))
+
+
+def cell_numbers(cells: list[str], decimal: str) -> np.ndarray:
+    """`cell_number` of each, quickly where all are plain."""
+    text = "\0".join(cells)
+    if "_" not in text and (decimal == "." or "." not in text):
+        plain = cells if decimal == "." else text.replace(",", ".").split("\0")
+        with suppress(ValueError):
+            return np.fromiter(map(float, plain), float, len(cells))
+        with suppress(ValueError):
+            return np.array([float(cell or "nan") for cell in plain])
+    return np.array([cell_number(cell, decimal) for cell in cells])
+
+
+def is_missing(cell: str) -> bool:
+    """Blank, or a mark that stands for no value."""
+    return bool(_MISSING.fullmatch(cell.strip()))
 
 
 def is_number(cell: str) -> bool:

@@ -7,7 +7,10 @@ from gpuhk.runtime.errors import GpuhkError, require_choice
 
 # Spelled out here, so that the command line can use this module without importing NumPy.
 POINT_METRICS = ("euclidean", "manhattan", "chebyshev", "haversine")
-LAYOUTS = ("points", "matrix", "lines")
+TSPLIB_METRICS = (
+    "EUC_2D", "EUC_3D", "MAN_2D", "MAN_3D", "MAX_2D", "MAX_3D", "CEIL_2D", "ATT", "GEO", "GEOM",
+)  # fmt: skip
+LAYOUTS = ("points", "matrix", "lines", "pairs")
 
 
 @dataclass(frozen=True)
@@ -18,11 +21,11 @@ class ReadOptions:
     layout: str | None = None
     columns: Sequence[str | int] | None = None  # names, or numbers from 1
     decimal: str | None = None
-    key: str | None = None  # of the array in an .npz
+    key: str | None = None  # of an array, a sheet, or a part of a JSON or GPX file
 
     def __post_init__(self) -> None:
         if self.metric is not None:
-            require_choice("metric", self.metric, [*POINT_METRICS, "explicit"])
+            require_choice("metric", self.metric, [*POINT_METRICS, "explicit", *TSPLIB_METRICS])
         if self.layout is not None:
             require_choice("layout", self.layout, LAYOUTS)
         if self.decimal is not None:
@@ -34,9 +37,18 @@ class ReadOptions:
 
     @property
     def wants_matrix(self) -> bool:
-        return self.layout == "matrix" or self.metric == "explicit"
+        return self.layout in ("matrix", "pairs") or self.metric == "explicit"
 
     @property
     def wants_points(self) -> bool:
-        told = self.layout in ("points", "lines") or self.metric in POINT_METRICS
-        return told or self.torus or bool(self.columns)
+        has_columns = bool(self.columns) and self.layout != "pairs"
+        return self.insists_on_points or has_columns
+
+    @property
+    def insists_on_points(self) -> bool:
+        return self.layout == "points" or self.metric not in (None, "explicit") or self.torus
+
+    @property
+    def says_matrix(self) -> bool | None:
+        """None if the file's shape must tell."""
+        return self.wants_matrix if self.wants_matrix or self.wants_points else None

@@ -1,29 +1,69 @@
-"""Rows of results as CSV, JSON lines or Parquet. Memory does not grow with their count."""
+"""Rows of results, held as columns, and their files: CSV, JSON lines or Parquet.
 
-import csv
-import io
+The command line imports this module at start-up, so NumPy and Arrow are imported on first use.
+"""
+
 import json
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpuhk.formats.atomic import atomic_file
-from gpuhk.report.text import printable
 from gpuhk.runtime.errors import GpuhkError
 
 RESULTS_VERSION = 1
 Row = dict[str, Any]
-Writer = Callable[[Sequence[Row]], None]
 
 _ROW_GROUP = 50_000
 
 
-def result_row(name: str, n: int, bound: float, method: str, backend: str, **more: Any) -> Row:
+@dataclass(frozen=True)
+class Rows:
+    """A column is an array, or one value for all rows. That of `name` is a sequence of names."""
+
+    count: int
+    columns: dict[str, Any]
+
+    @classmethod
+    def of(cls, row: Row) -> "Rows":
+        return cls(1, row | {"name": [row["name"]]})
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name]
+
+    def get(self, name: str, otherwise: Any) -> Any:
+        return self.columns.get(name, otherwise)
+
+    def also(self, **more: Any) -> "Rows":
+        """Newer columns go last, so that older ones keep their places."""
+        return Rows(self.count, self.columns | more)
+
+    def before_version(self, **more: Any) -> "Rows":
+        items = list(self.columns.items())
+        place = list(self.columns).index("format_version")
+        return Rows(self.count, dict(items[:place]) | more | dict(items[place:]))
+
+    def chosen(self, indices: Any) -> "Rows":
+        from gpuhk.instances.names import chosen_names
+
+        columns = {k: x[indices] if hasattr(x, "shape") else x for k, x in self.columns.items()}
+        return Rows(len(indices), columns | {"name": chosen_names(self["name"], indices)})
+
+
+Writer = Callable[[Rows], None]
+
+
+def result_row(name: Any, n: int, bound: Any, method: str, backend: str, **more: Any) -> Row:
     row = {"name": name, "n": n, "bound": bound, "method": method, "backend": backend}
     return {**row, **more, "format_version": RESULTS_VERSION}
+
+
+def result_rows(names: Sequence[str], *columns: Any, **more: Any) -> Rows:
+    """As `result_row`, with arrays where the values differ."""
+    return Rows(len(names), result_row(names, *columns, **more))
 
 
 def json_line(row: Row) -> str:
@@ -41,7 +81,7 @@ def check_suffix(path: Path) -> None:
 
 @contextmanager
 def result_file(path: Path) -> Iterator[Writer]:
-    """The file appears when the block ends. All rows must have the same keys."""
+    """The file appears when the block ends. All rows must have the same columns."""
     check_suffix(path)
     with atomic_file(path) as file, _WRITERS[path.suffix.lower()](file) as write:
         yield write
@@ -49,30 +89,24 @@ def result_file(path: Path) -> Iterator[Writer]:
 
 @contextmanager
 def _jsonl(file: BinaryIO) -> Iterator[Writer]:
-    def write(rows: Sequence[Row]) -> None:
-        file.write("".join(map(json_line, rows)).encode())
+    from gpuhk.formats.cells import json_lines
+
+    def write(rows: Rows) -> None:
+        file.write(json_lines(rows.columns))
 
     yield write
 
 
 @contextmanager
 def _csv(file: BinaryIO) -> Iterator[Writer]:
-    def write(rows: Sequence[Row]) -> None:
-        text = io.StringIO()
-        table = csv.writer(text, lineterminator="\n")
-        if rows and not file.tell():
-            table.writerow(rows[0])
-        table.writerows(
-            [_inert(x) if isinstance(x, str) else x for x in row.values()] for row in rows
-        )
-        file.write(text.getvalue().encode())
+    from gpuhk.formats.cells import csv_lines
+
+    def write(rows: Rows) -> None:
+        if not file.tell():
+            file.write(f"{','.join(rows.columns)}\n".encode())
+        file.write(csv_lines(rows.columns))
 
     yield write
-
-
-def _inert(cell: str) -> str:
-    """A spreadsheet runs what starts with = + - or @, also after a `;` that it splits at."""
-    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", printable(cell))
 
 
 @contextmanager
@@ -80,24 +114,31 @@ def _parquet(file: BinaryIO) -> Iterator[Writer]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    waiting: list[Row] = []
-    writer = None
+    from gpuhk.formats.cells import arrow_table
+
+    waiting: list[Any] = []
+    held, writer = 0, None
 
     def flush() -> None:
-        nonlocal writer
-        table = pa.Table.from_pylist(waiting, writer and writer.schema)
-        writer = writer or pq.ParquetWriter(file, table.schema)
+        nonlocal held, writer
+        table = pa.concat_tables(waiting or [pa.table({})])
+        repeating = [x for x in table.column_names if x not in ("name", "bound")]
+        writer = writer or pq.ParquetWriter(file, table.schema, use_dictionary=repeating)
         writer.write_table(table)
         waiting.clear()
+        held = 0
 
-    def write(rows: Sequence[Row]) -> None:
-        waiting.extend({**row, "name": printable(row["name"])} for row in rows)
-        if len(waiting) >= _ROW_GROUP:
+    def write(rows: Rows) -> None:
+        nonlocal held
+        waiting.append(arrow_table(rows.count, rows.columns))
+        held += rows.count
+        if held >= _ROW_GROUP:
             flush()
 
     try:
         yield write
-        flush()
+        if waiting or not writer:
+            flush()
     finally:
         if writer:
             writer.close()

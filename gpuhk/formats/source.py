@@ -7,15 +7,18 @@ import codecs
 import gzip
 import io
 import os
+import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from gpuhk.formats.paths import name_of
 from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import require_memory
 
 LONGEST_LINE = 1 << 26  # characters; a million cities and their tour fit on one
 _UNPACKED_LIMIT_MB = 1024
@@ -26,8 +29,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Typographic minus and spaces; stray byte-order marks, zero-width spaces and DOS's end of file.
-_PLAIN = str.maketrans("\u2212\u00a0\u202f\u2009", "-   ", "\ufeff\u200b\x1a")
+# Typographic minus and spaces, and full-width digits; then what is dropped: stray byte-order marks,
+# zero-width spaces and DOS's end of file.
+_PLAIN = str.maketrans(
+    "\u2212\u00a0\u202f\u2009\uff0d\uff0e" + "".join(map(chr, range(0xFF10, 0xFF1A))),
+    "-   -.0123456789",
+    "\ufeff\u200b\x1a",
+)
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around text that was copied from Markdown
 
 
 def _as_windows_text(error: Any) -> tuple[str, int]:
@@ -35,6 +44,10 @@ def _as_windows_text(error: Any) -> tuple[str, int]:
 
 
 codecs.register_error("gpuhk-legacy", _as_windows_text)
+
+
+class UnknownKind(GpuhkError):
+    """The file holds something else altogether."""
 
 
 class Block(NamedTuple):
@@ -55,9 +68,14 @@ class Source(NamedTuple):
     stream: IO[bytes]
     head: bytes  # the first bytes, still to be read from the stream
     path: Path | None  # if it is a plain file
+    unit: str = "line"  # what its places are counted in
 
     def error(self, cause: str, line: int | None = None) -> GpuhkError:
-        return GpuhkError(f"{self.label}{f', line {line}' if line else ''}: {cause}")
+        place = f", {self.unit} {line}" if line else ""
+        return GpuhkError(f"{self.label}{place}: {cause}")
+
+    def unknown(self, cause: str) -> GpuhkError:
+        return UnknownKind(f"{self.label}: {cause}")
 
     def blocks(self) -> Iterator[Block]:
         reader = io.TextIOWrapper(self.stream, _encoding(self.head), "gpuhk-legacy")
@@ -70,13 +88,13 @@ class Source(NamedTuple):
                     raise self.error(f"the line is longer than {LONGEST_LINE:,} characters", where)
                 text += rest
             if "\0" in text:
-                raise self.error(
-                    "binary data in a text file", line + text.count("\n", 0, text.index("\0"))
-                )
-            if not text.isspace():
-                yield Block(
-                    line, text.replace("\x1a", "") if text.isascii() else text.translate(_PLAIN)
-                )
+                where = line + text.count("\n", 0, text.index("\0"))
+                raise UnknownKind(self.error("binary data of an unknown kind", where))
+            text = text.replace("\x1a", "") if text.isascii() else text.translate(_PLAIN)
+            if "```" in text:
+                text = _FENCE.sub("", text)
+            if text.strip():
+                yield Block(line, text)
             line += text.count("\n")
 
 
@@ -87,10 +105,30 @@ def unpacked_limit() -> int:
     return int(setting) << 20
 
 
-def too_big(label: str) -> GpuhkError:
+def document_limit() -> int:
+    """For text that is parsed as a whole, which takes some twenty times its size."""
+    return unpacked_limit() // 4
+
+
+def whole_text(source: Source, blocks: Iterable[Block]) -> str:
+    """With every line in its place, so that a parser's line numbers are the file's."""
+    if source.path and source.path.stat().st_size > 4 * document_limit():
+        raise too_big(source.label, document_limit())
+    parts, size, line = [], 0, 1
+    for first_line, text in blocks:
+        parts.append("\n" * (first_line - line) + text)
+        size, line = size + len(parts[-1]), first_line + text.count("\n")
+        if size > document_limit():
+            raise too_big(source.label, document_limit())
+    require_memory(20 * size, f"{source.label}: parsing it")
+    return "".join(parts)
+
+
+def too_big(label: str, limit: int | None = None) -> GpuhkError:
+    megabytes = (limit or unpacked_limit()) / 2**20
     return GpuhkError(
-        f"{label}: it unpacks to more than the limit of {unpacked_limit() >> 20:,} MB. Unpack it "
-        "first, or raise GPUHK_MAX_UNPACKED_MB"
+        f"{label}: it unpacks to more than the limit of {megabytes:,g} MB. "
+        "Save it as a plain array or table, or raise GPUHK_MAX_UNPACKED_MB"
     )
 
 
@@ -101,7 +139,6 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Source]:
         raise GpuhkError(f"expected a path, not {type(path).__name__}")
     piped = os.fspath(path) == "-"
     label = "standard input" if piped else os.fspath(path)
-    name = "stdin" if piped else Path(Path(path).name.removesuffix(".gz")).stem
     try:
         with ExitStack() as files:
             raw: Any = sys.stdin.buffer if piped else files.enter_context(open(path, "rb"))
@@ -109,10 +146,16 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Source]:
             head, stream = _peeked(raw, raw.seekable() and plain)
             if head.startswith(b"\x1f\x8b"):
                 (head, stream), plain = _unpacked(stream, label), False
-            yield Source(label, name, stream, head, Path(path) if plain else None)
+            yield Source(label, name_of(path), stream, head, Path(path) if plain else None)
     except MemoryError:
         raise GpuhkError(f"{label}: it does not fit in the memory at hand") from None
-    except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile) as error:
+    except (
+        EOFError,
+        NotImplementedError,
+        zlib.error,
+        zipfile.BadZipFile,
+        gzip.BadGzipFile,
+    ) as error:
         raise GpuhkError(f"{label}: the packed data is damaged or cut short ({error})") from error
     except (OSError, UnicodeError) as error:
         raise GpuhkError(f"{label}: {getattr(error, 'strerror', None) or error}") from error
@@ -139,7 +182,7 @@ class _Replay(io.RawIOBase):
 def _peeked(
     stream: Any, can_seek: bool, limit: float = float("inf"), label: str = ""
 ) -> tuple[bytes, Any]:
-    head = stream.read(256)
+    head = stream.read(512)
     if can_seek:
         stream.seek(0)
         return head, stream

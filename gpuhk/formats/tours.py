@@ -1,88 +1,102 @@
-"""Users' tours and tour lengths, unchecked; and TSPLIB .tour files."""
+"""Users' tours in files, and TSPLIB's .tour files as gpuhk writes them."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpuhk.formats import tsplib
-from gpuhk.formats.arrays import is_array_file, opened_array
+from gpuhk.formats.answers import Answers, runs_of_tours, tour_places, with_names
+from gpuhk.formats.archives import Array
+from gpuhk.formats.arrays import NAMES_TOURS, chosen_key, names_tours
 from gpuhk.formats.atomic import write_text
-from gpuhk.formats.grid import read_grid
-from gpuhk.formats.loading import PathLike, files_in, text_of
-from gpuhk.formats.numbers import spaced_numbers
-from gpuhk.formats.source import Block, Source, opened
+from gpuhk.formats.holdings import Text, Value, opened_holding
+from gpuhk.formats.lengths import OPTION
+from gpuhk.formats.nested import as_array, depth_of
+from gpuhk.formats.paths import PathLike
+from gpuhk.formats.sheet import Sheet, TextSheet
+from gpuhk.formats.source import Source
+from gpuhk.formats.tour_lists import is_a_table, tours_in_lists
+from gpuhk.formats.tour_tables import tours_in_sheet
 from gpuhk.instances.instance import Instance
 from gpuhk.report.text import printable
 
-_TOUR_SUFFIXES = (".tour", ".sol", ".txt", ".csv", ".npy", ".npz")
-_PUNCTUATION = re.compile(r'->|[,;\[\]()"]')
+TOUR_SUFFIXES = (".tour", ".sol", ".cyc", ".txt", ".csv", ".npy", ".npz", ".json")
 
 
-def read_tours(path: PathLike, n: int) -> Iterator[np.ndarray]:
-    """The tours in a file or folder. `n`, the first instance's size, tells one tour from many."""
-    for file in files_in(path, _TOUR_SUFFIXES):
-        with opened(file) as source:
-            yield from _array_tours(source) if is_array_file(source) else _text_tours(source, n)
+def read_tours(
+    path: PathLike, n: int | None, key: str | None = None, count: int = 1
+) -> Iterator[Answers]:
+    """`n`, the first instance's size, tells one tour from many. None promises one tour.
+
+    `count`, of the instances, tells a first tour from a header that looks like one.
+    """
+    with opened_holding(path, key, OPTION) as (source, holding):
+        if isinstance(holding, dict):
+            yield from _in_arrays(source, holding, key)
+        elif isinstance(holding, Value):
+            yield from _in_value(source, holding.value, key)
+        elif isinstance(holding, Sheet):
+            yield from tours_in_sheet(holding, n, key)
+        else:
+            yield from _in_text(source, holding, n, key, count)
 
 
-def _array_tours(source: Source) -> Iterator[np.ndarray]:
-    with opened_array(source, None, ("tours", "tour", "actions")) as array:
-        if len(array.shape) not in (1, 2) or 0 in array.shape:
-            raise source.error(f"tours need the shape (N,) or (B, N), not {array.shape}")
-        yield from [array.whole()] if len(array.shape) == 1 else array.slices()
+def _in_text(
+    source: Source, text: Text, n: int | None, key: str | None, count: int
+) -> Iterator[Answers]:
+    if tsplib.is_tsplib(text.opening):
+        cities = tsplib.parse(source, text.blocks).numbers("TOUR_SECTION")
+        pieces = (x[x != -1] for x in np.split(cities, np.flatnonzero(cities == -1) + 1))
+        return runs_of_tours(filter(len, pieces), source.label)
+    if is_a_table(text.opening):
+        return tours_in_sheet(TextSheet(source, text.blocks), n, key)
+    return tours_in_lists(source, text, n, count)
 
 
-def _text_tours(source: Source, n: int) -> Iterator[np.ndarray]:
-    opening, blocks = text_of(source)
-    if tsplib.SIGNATURE.search(opening, 0, 1 << 16):
-        cities = tsplib.parse(source, blocks).numbers("TOUR_SECTION")
-        pieces = np.split(cities, np.flatnonzero(cities == -1) + 1)
-        yield from (tour for piece in pieces if len(tour := piece[piece != -1]))
-        return
-    rows = _rows(source, blocks)
-    first = next(rows, np.empty(0))
-    if len(first) >= n - 1 and len(first) > 1:  # a tour a line
-        yield first
-        yield from rows
-        return
-    cities = np.concatenate([first, *rows])
-    cities = cities[:-1] if len(cities) and cities[-1] == -1 else cities
-    counted = (
-        len(cities) == n + 1 and first.tolist() == [n] and cities[-1] != n
-    )  # as Concorde writes
-    yield cities[1:] if counted else cities
+def _in_arrays(source: Source, arrays: dict[str, Array], key: str | None) -> Iterator[Answers]:
+    likely = list(filter(names_tours, arrays))
+    usual: list[str] = [name for name in ("tours", "tour", "actions") if name in arrays]
+    array = arrays[chosen_key(source, list(arrays), key, usual[:1] or likely, OPTION)].numeric()
+    if len(array.shape) not in (1, 2, 3) or 0 in array.shape:
+        raise source.error(f"tours need the shape (N,), (B, N) or (B, K, N), not {array.shape}")
+    is_one = len(array.shape) == 1 or array.shape[1:] == (1,)
+    done = 0
+    for tours in [array.whole().reshape(1, -1)] if is_one else array.slices():
+        places = tour_places(source.label, done, len(tours))
+        yield Answers(tours if tours.ndim == 3 else tours[:, None], places)
+        done += len(tours)
 
 
-def _rows(source: Source, blocks: Iterator[Block]) -> Iterator[np.ndarray]:
-    lines = (line for block in blocks for line in block.lines())
-    for index, (number, line) in enumerate(lines):
-        text = _PUNCTUATION.sub(" ", line.lower().rpartition("output")[2]).strip()
-        is_title = index == 0 and text[:1].isalpha()
-        if text and not is_title and not text.startswith("#"):
-            yield spaced_numbers(source, Block(number, text))
+def _in_value(source: Source, value: Any, key: str | None) -> Iterator[Answers]:
+    """Lists of cities; records that hold one; or names, each with its tour."""
+    if isinstance(value, dict):
+        lists = [name for name, part in value.items() if depth_of(part)]
+        if key or any(map(NAMES_TOURS.search, lists)) or len(lists) < max(len(value), 2):
+            likely = list(filter(NAMES_TOURS.search, lists))
+            return _in_value(source, value[chosen_key(source, lists, key, likely, OPTION)], None)
+        return _named(source, list(value), list(value.values()))
+    if isinstance(value, list) and value and all(isinstance(x, dict) for x in value):
+        lists = [name for name, part in value[0].items() if depth_of(part)]
+        field = chosen_key(source, lists, key, list(filter(NAMES_TOURS.search, lists)), OPTION)
+        tours = [record.get(field) for record in value]
+        naming = next((x for x in ("name", "instance") if x in value[0]), None)
+        if naming:
+            return _named(source, [str(record.get(naming)) for record in value], tours)
+        value = tours
+    return runs_of_tours(_as_tours(source, value if depth_of(value) > 1 else [value]), source.label)
 
 
-def read_lengths(path: PathLike) -> np.ndarray:
-    """An array, numbers in a row, a column of them, or a table's column named length or cost."""
-    with opened(path) as source:
-        if is_array_file(source):
-            with opened_array(source, None, ("lengths", "costs")) as array:
-                return array.whole().astype(float).ravel()
-        grid = read_grid(source, text_of(source)[1], None)
-        named = [
-            k
-            for k in grid.numeric
-            if grid.header and re.search("length|cost", grid.header[k].lower())
-        ]
-        columns = named if len(named) == 1 else grid.numeric
-        if len(columns) != 1 and (len(grid.values) > 1 or not columns):
-            raise source.error("expected one length a line, or a single column named length")
-        lengths = grid.values[:, columns]
-        if (wrong := np.argwhere(~np.isfinite(lengths))).size:
-            raise source.error("the length is not a number", grid.lines[wrong[0, 0]])
-        return lengths.ravel()
+def _named(source: Source, names: list[str], tours: list[Any]) -> Iterator[Answers]:
+    return with_names(runs_of_tours(_as_tours(source, tours), source.label), names)
+
+
+def _as_tours(source: Source, lists: list[Any]) -> Iterator[np.ndarray]:
+    for number, cities in enumerate(lists, 1):
+        if (tour := as_array(cities)) is None or tour.ndim not in (1, 2) or not tour.size:
+            raise source.error(f"tour {number} is no list of numbers")
+        yield tour
 
 
 def write_tour(path: Path, instance: Instance, order: np.ndarray, length: float) -> None:

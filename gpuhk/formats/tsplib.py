@@ -4,31 +4,37 @@ Nothing is allocated on DIMENSION's word: it is compared with what the file hold
 """
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpuhk.formats.assemble import from_matrix, from_points
-from gpuhk.formats.numbers import quoted, spaced_numbers
+from gpuhk.formats.numbers import listed, quoted, spaced_numbers
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.source import Block, Source
-from gpuhk.instances.instance import Instance
 from gpuhk.instances.metrics import TSPLIB_METRICS, Metric
-from gpuhk.runtime.errors import GpuhkWarning
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import doubt
 from gpuhk.runtime.machine import require_memory
 
-SIGNATURE = re.compile(
+_SIGNATURE = re.compile(
     r"^[ \t]*((DIMENSION|EDGE_WEIGHT_TYPE|TYPE)[ \t]*[:=]|(NODE_COORD|EDGE_WEIGHT|TOUR)_SECTION)",
     re.IGNORECASE | re.MULTILINE,
 )
 _WORDY_LINE = re.compile(
-    r"^[ \t]*(?!(?:nan|inf|infinity)\b)([a-z_]+|#)[ \t]*[:=]?(.*)", re.I | re.M
+    r"^[ \t]*(?!(?:nan|inf|infinity)\b)([a-z_][\w-]*(?: [a-z]\w*)*(?=[ \t]*[:=])|[a-z_]+|#)"
+    r"[ \t]*([:=]?)(.*)",
+    re.I | re.M,
 )
-_KEYS = ("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
+_KEYS = ("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "SCALE")
 _REMARKS = ("#", "NAME", "COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", "TOUR_SECTION")
+# What a vehicle routing file has beside its cities.
+_ROUTING_TYPES = re.compile(r"[A-Z]*VRP[A-Z]*|TSPTW")
+_ROUTING_SECTIONS = re.compile(
+    r"(DEMAND|DEPOT|TIME_WINDOW|SERVICE_TIME|BACKHAUL|PICKUP\w*)_SECTION"
+)
 # For each triangle: whether its rows lie below the diagonal, and whether they include it.
 # A triangle by columns lists the same numbers as the other one by rows.
 _TRIANGLES = {
@@ -44,6 +50,7 @@ class Document:
     source: Source
     header: dict[str, tuple[str, int]] = field(default_factory=dict)  # value and line
     sections: dict[str, list[Block]] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)  # keys that were passed over
 
     def value(self, key: str) -> tuple[str, int]:
         if key not in self.header:
@@ -73,9 +80,13 @@ class Document:
         )
 
 
+def is_tsplib(opening: str) -> bool:
+    return bool(_SIGNATURE.search(opening, 0, 1 << 16))
+
+
 def parse(source: Source, blocks: Iterable[Block]) -> Document:
     document, section, ended = Document(source), None, False
-    for key, piece in _pieces(blocks):
+    for key, has_colon, piece in _pieces(blocks):
         line = piece.first_line
         if key in _REMARKS or (ended and key not in (*_KEYS, *_SECTIONS, "")):
             continue
@@ -88,7 +99,7 @@ def parse(source: Source, blocks: Iterable[Block]) -> Document:
             ended = True
         elif key in document.sections:
             raise source.error(f"{key} stands twice", line)
-        elif key in _SECTIONS:
+        elif key in _SECTIONS or _ROUTING_SECTIONS.fullmatch(key):
             section = document.sections[key] = [piece] if piece.text.strip() else []
         elif key in _KEYS:
             value = (piece.text.upper().split() or [""])[0]
@@ -99,52 +110,86 @@ def parse(source: Source, blocks: Iterable[Block]) -> Document:
             raise source.error(
                 f"{key} is not supported: the bound would not take it into account", line
             )
-        elif section is not None:
+        elif section is not None and not has_colon:
             raise source.error(f"{quoted(key)} is neither a number nor a TSPLIB keyword", line)
+        else:
+            document.unknown.append(key)
     return document
 
 
 def _check_type(document: Document) -> None:
     kind, line = document.header.get("TYPE", ("TSP", 0))
-    if kind not in ("TSP", "STSP", "TOUR"):
+    if kind not in ("TSP", "STSP", "TOUR") and not _ROUTING_TYPES.fullmatch(kind):
         what = "an asymmetric instance (ATSP)" if kind == "ATSP" else f"of TYPE {quoted(kind)}"
         raise document.source.error(f"this is {what}; only symmetric TSP files are read", line)
 
 
-def _pieces(blocks: Iterable[Block]) -> Iterator[tuple[str, Block]]:
-    """Each keyword with the rest of its line, and under the key "" the text between them."""
+def _pieces(blocks: Iterable[Block]) -> Iterator[tuple[str, bool, Block]]:
+    """Each keyword, if a colon follows, and the rest of its line; under "" the text between."""
     for line, text in blocks:
         done = 0
         for match in (*_WORDY_LINE.finditer(text), None):
             between = text[done : match.start() if match else None]
             if between and not between.isspace():
-                yield "", Block(line, between)
+                yield "", False, Block(line, between)
             if match:
                 line, done = line + between.count("\n"), match.end()
-                yield match[1].upper(), Block(line, match[2])
+                yield match[1].upper(), bool(match[2]), Block(line, match[3])
 
 
-def read_tsplib(source: Source, blocks: Iterable[Block], options: ReadOptions) -> Instance:
+def read_tsplib(source: Source, blocks: Iterable[Block], options: ReadOptions) -> Stack:
     document = parse(source, blocks)
-    if document.header.get("TYPE", ("",))[0] == "TOUR":
-        raise source.error("this is a tour, not an instance")
-    kind, line = document.value("EDGE_WEIGHT_TYPE")
-    if options.metric or options.torus:
-        raise source.error(
-            "a TSPLIB file names its own metric: leave out --metric and --torus", line
+    kind = document.header.get("TYPE", ("",))[0]
+    if kind == "TOUR":
+        raise source.unknown("this is a tour, not an instance")
+    if _ROUTING_TYPES.fullmatch(kind) or any(map(_ROUTING_SECTIONS.fullmatch, document.sections)):
+        doubt(
+            f"{source.label}: this is a vehicle routing instance. The bound is of one tour through "
+            "all its cities and the depot; demands, capacities and times are left out"
         )
+    reading = f"TSPLIB, passing over {listed(document.unknown)}" if document.unknown else ""
+    metric = _metric(document, options)
+    if metric is None:
+        return from_matrix(source, _scaled(document, _matrix(document), options), reading=reading)
+    rows, lines = _coordinates(document, 4 if "3D" in metric.name else 3)
+    ids = _ids(source, rows[:, 0], lines)
+    stack = from_points(source, rows[:, 1:], metric, lines=lines, ids=ids, reading=reading)
+    if stack.whole_costs()[0]:
+        _warn_of_coarse_rounding(source, stack.data[0], metric)
+    return stack
+
+
+def _metric(document: Document, options: ReadOptions) -> Metric | None:
+    """None for a matrix."""
+    if options.metric in TSPLIB_METRICS:
+        document.header.setdefault("EDGE_WEIGHT_TYPE", (str(options.metric), 0))
+    kind, line = document.value("EDGE_WEIGHT_TYPE")
+    if (options.metric or kind).upper() != kind or options.torus:
+        cause = "a TSPLIB file names its own metric: leave out --metric and --torus"
+        raise document.source.error(cause, line)
     if kind == "EXPLICIT":
-        return from_matrix(source, _matrix(document), source.name)
+        return None
     if kind not in TSPLIB_METRICS:
         known = ", ".join(["EXPLICIT", *TSPLIB_METRICS])
-        raise source.error(f"EDGE_WEIGHT_TYPE {quoted(kind)} is not one of {known}", line)
-    rows, lines = _coordinates(document, 4 if kind.endswith("3D") else 3)
-    metric = TSPLIB_METRICS[kind] if options.rounding else TSPLIB_METRICS[kind].unrounded()
-    ids = _ids(source, rows[:, 0], lines)
-    instance = from_points(source, rows[:, 1:], source.name, metric, lines=lines, ids=ids)
-    if instance.integral:
-        _warn_of_coarse_rounding(source, instance.data, metric)
-    return instance
+        raise document.source.error(f"EDGE_WEIGHT_TYPE {quoted(kind)} is not one of {known}", line)
+    metric = TSPLIB_METRICS[kind].scaled(_scale(document))
+    return metric if options.rounding else metric.unrounded()
+
+
+def _scale(document: Document) -> int:
+    """LKH's factor, by which distances are multiplied before they are rounded."""
+    text, line = document.header.get("SCALE", ("1", 0))
+    if not re.fullmatch(r"\+?0*[1-9][0-9]{0,14}", text):
+        raise document.source.error(f"the SCALE {quoted(text)} is no whole number from 1 up", line)
+    return int(text)
+
+
+def _scaled(document: Document, matrix: np.ndarray, options: ReadOptions) -> np.ndarray:
+    if (scale := _scale(document)) == 1:
+        return matrix
+    with np.errstate(over="ignore"):
+        matrix *= scale
+    return np.copysign(np.floor(np.abs(matrix) + 0.5), matrix) if options.rounding else matrix
 
 
 def _coordinates(document: Document, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -155,7 +200,7 @@ def _coordinates(document: Document, width: int) -> tuple[np.ndarray, np.ndarray
         counts = np.array([len(line.split()) for line in block.text.split("\n")])
         parts.append(spaced_numbers(source, block))
         lines.append(block.first_line + np.flatnonzero(counts))
-        if (wrong := np.flatnonzero(counts * (counts != width))).size:
+        if (wrong := np.flatnonzero((counts != 0) & (counts != width))).size:
             cause = f"expected an id and {width - 1} coordinates, not {counts[wrong[0]]} numbers"
             raise source.error(cause, block.first_line + wrong[0])
     rows = np.concatenate(parts, axis=None).reshape(-1, width)
@@ -203,12 +248,10 @@ def _matrix(document: Document) -> np.ndarray:
 
 def _warn_of_coarse_rounding(source: Source, points: np.ndarray, metric: Metric) -> None:
     n, dim = points.shape
-    extent = np.ptp(points, axis=0).max()
+    extent = np.ptp(points, axis=0).max() * metric.factor
     fractional = (points != np.rint(points)).any()
     if not metric.radius and fractional and 0 < extent < 2 * n ** (1 / dim):
-        warnings.warn(
+        doubt(
             f"{source.label}: {metric.name} rounds distances to whole numbers, which wipes them "
-            f"out here, as the points span only {extent:.3g}. Use --no-round, or scale them up",
-            GpuhkWarning,
-            stacklevel=2,
+            f"out here, as the points span only {extent:.3g}. Use --no-round, or scale them up"
         )

@@ -102,13 +102,13 @@ def tree_value(weights: np.ndarray, spokes: np.ndarray, pi: np.ndarray, whole: b
     """The 1-tree's weight less 2 sum(pi), never rounded up. City 0's own penalty cancels."""
     total, lost, magnitude = 0.0, 0.0, 0.0
     for weight in weights:
-        total, lost = _add(total, lost, weight)
+        total, lost = two_sum(total, lost, weight)
         magnitude += abs(weight)
     for city in hub_edges(spokes, pi):
-        total, lost = _add(total, lost, spokes[city] + pi[city])
+        total, lost = two_sum(total, lost, spokes[city] + pi[city])
         magnitude += abs(spokes[city] + pi[city])
     for city in range(1, len(pi)):
-        total, lost = _add(total, lost, -2.0 * pi[city])
+        total, lost = two_sum(total, lost, -2.0 * pi[city])
         magnitude += 2.0 * abs(pi[city])
         whole &= np.rint(pi[city] / PENALTY_GRID) * PENALTY_GRID == pi[city]
     exact = whole and magnitude < EXACT_LIMIT
@@ -116,7 +116,7 @@ def tree_value(weights: np.ndarray, spokes: np.ndarray, pi: np.ndarray, whole: b
 
 
 @inlined
-def _add(total: float, lost: float, term: float) -> tuple[float, float]:
+def two_sum(total: float, lost: float, term: float) -> tuple[float, float]:
     """Knuth's two-sum: `lost` collects what rounding takes from the total."""
     rounded = total + term
     share = rounded - total

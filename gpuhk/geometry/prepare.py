@@ -12,8 +12,12 @@ from gpuhk.instances.metrics import L2, Metric
 def kernel_input(data: np.ndarray, metric: Metric, torus: bool) -> tuple[Rule, np.ndarray]:
     """Arrays of one Numba type only: a read-only one would be compiled for separately."""
     embedded = np.require(metric.embed(data), float, ["C", "A", "W", "E"])
-    plain = metric.norm == L2 and embedded.shape[-1] == 2 and not torus and metric.divisor == 1
-    return Rule(metric.norm, metric.rounding, metric.divisor, metric.radius, torus, plain), embedded
+    is_planar = metric.norm == L2 and embedded.shape[-1] == 2 and not torus
+    plain = is_planar and metric.divisor == metric.factor == 1
+    rule = Rule(
+        metric.norm, metric.rounding, metric.divisor, metric.radius, metric.factor, torus, plain
+    )
+    return rule, embedded
 
 
 def cities_of(instance: Instance) -> Cities:

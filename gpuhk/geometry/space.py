@@ -16,6 +16,7 @@ class Rule(NamedTuple):
     rounding: int
     divisor: float
     radius: float
+    factor: float
     torus: bool
     plain: bool  # Euclidean in the plane, which gets the shortest code
 
@@ -91,7 +92,7 @@ def _finished(rule: Rule, total: float) -> float:
         total = math.sqrt(total if rule.divisor == 1.0 else total / rule.divisor)
     if rule.radius != 0.0:
         total = 2.0 * rule.radius * math.asin(lesser(0.5 * total, 1.0))
-    return _rounded(rule, total)
+    return _rounded(rule, rule.factor * total)
 
 
 @inlined
@@ -100,7 +101,7 @@ def _rounded(rule: Rule, distance: float) -> float:
         return distance
     if rule.rounding == UP:
         return np.ceil(distance)
-    return np.floor(distance + (0.5 if rule.rounding == NEAREST else 1.0))
+    return np.floor(distance + (0.5 if rule.rounding == NEAREST else rule.factor))
 
 
 @kernel
@@ -119,4 +120,4 @@ def tabulated(rule: Rule, data: np.ndarray) -> tuple[Rule, np.ndarray]:
     for i in range(n):
         for j in range(i + 1):
             matrix[i, j] = matrix[j, i] = cost(rule, data, i, j)
-    return Rule(EXPLICIT, UNROUNDED, 1.0, 0.0, False, False), matrix
+    return Rule(EXPLICIT, UNROUNDED, 1.0, 0.0, 1.0, False, False), matrix

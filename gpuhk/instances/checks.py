@@ -1,31 +1,25 @@
 """What points and matrices must satisfy. Every check takes a stack: (B, N, d) or (B, N, N)."""
 
-import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from gpuhk.instances.metrics import Metric
-from gpuhk.runtime.errors import GpuhkError, GpuhkWarning
+from gpuhk.runtime.errors import GpuhkError, doubt
 
 LARGEST_COORDINATE = 1e150  # its square is still finite
 LARGEST_COST = 1e200  # sums and penalties stay finite; a cost above it forbids the edge
+_LAST_DIGITS = 4e-6  # of a cost: some steps of float32, or of six printed decimals
 
 Namer = Callable[[int], str]
 
 
-def real_array(values: Any, what: str) -> np.ndarray:
-    """The values as an array of real numbers, not copied if they are one already."""
-    try:
-        array = np.asarray(values)
-        return array if array.dtype.kind in "fiub" else array.astype(float, casting=_casting(array))
-    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
-        raise GpuhkError(f"{what} must be a rectangular array of real numbers") from error
+class Fault(GpuhkError):
+    """What is wrong with one instance of a stack."""
 
-
-def _casting(array: np.ndarray) -> Any:
-    return "unsafe" if array.dtype == object else "safe"
+    def __init__(self, message: str, index: int = 0) -> None:
+        super().__init__(message)
+        self.index = int(index)
 
 
 def check_points(points: np.ndarray, metric: Metric, torus: bool, name: Namer) -> None:
@@ -33,42 +27,94 @@ def check_points(points: np.ndarray, metric: Metric, torus: bool, name: Namer) -
         raise GpuhkError(f"{name(0)}: {metric.name} takes latitude and longitude, and no torus")
     if not (points.min() >= -LARGEST_COORDINATE and points.max() <= LARGEST_COORDINATE):
         index, city, axis = np.argwhere(~(np.abs(points) <= LARGEST_COORDINATE))[0]
-        raise GpuhkError(
+        raise Fault(
             f"{name(index)}: city {city} has the coordinate {points[index, city, axis]}; "
-            f"coordinates must be numbers within ±{LARGEST_COORDINATE:g}"
+            f"coordinates must be numbers within ±{LARGEST_COORDINATE:g}",
+            index,
         )
     if torus and (points.min() < 0 or points.max() > 1):
         index, city, _ = np.argwhere((points < 0) | (points > 1))[0]
-        raise GpuhkError(
-            f"{name(index)}: city {city} lies outside the unit torus; scale the points to [0, 1]"
+        raise Fault(
+            f"{name(index)}: city {city} lies outside the unit torus; scale the points to [0, 1]",
+            index,
         )
     if metric.radius and (beyond := np.argwhere(np.abs(points[..., 0]) > 90)).size:
         index, city = beyond[0]
-        warnings.warn(
+        doubt(
             f"{name(index)}: the latitude {points[index, city, 0]:g} is impossible; "
-            "are latitude and longitude swapped?",
-            GpuhkWarning,
-            stacklevel=2,
+            "are latitude and longitude swapped?"
         )
 
 
-def check_matrices(matrices: np.ndarray, name: Namer) -> None:
-    """Diagonals are never read, so they may hold anything."""
-    for first, rows, columns in _bands(matrices):
-        for index, row, j in np.argwhere((rows != columns) | (rows < -LARGEST_COST)):
-            if (i := first + row) == j:
-                continue
-            there, back = matrices[index, i, j], matrices[index, j, i]
-            where = f"row {i + 1}, column {j + 1}"
-            if np.isnan(there) or np.isnan(back) or there == back:
-                raise GpuhkError(f"{name(index)}: {where} or its mirror image holds no usable cost")
-            raise GpuhkError(
-                f"{name(index)}: the matrix is not symmetric: {where} holds {there} but its mirror "
-                f"image {back}. Only symmetric instances have this bound; min(M, M.T) gives a "
-                "valid one"
-            )
+def checked_matrices(matrices: np.ndarray, name: Namer) -> np.ndarray:
+    """The matrices, or a copy in which those that are as good as symmetric are exactly so.
+
+    Diagonals are never read, so they may hold anything.
+    """
+    if (odd := _odd_matrices(matrices)).size:
+        matrices = matrices.copy()
+        remarks: dict[str, int] = {}
+        for index in odd.tolist():
+            remarks.setdefault(_mend(matrices[index], name(index), index), index)
+        for remark, index in remarks.items():
+            doubt(f"{name(index)}: {remark}")
     for index in np.flatnonzero(np.fmax.reduce(matrices, axis=(1, 2)) > LARGEST_COST).tolist():
-        _check_tour_can_exist(matrices[index] <= LARGEST_COST, name(index))
+        if cause := _why_no_tour(matrices[index] <= LARGEST_COST):
+            raise Fault(f"{name(index)}: no tour exists: {cause}", index)
+    return matrices
+
+
+def _odd_matrices(matrices: np.ndarray) -> np.ndarray:
+    odd = np.zeros(len(matrices), bool)
+    for first, rows, columns in _bands(matrices):
+        wrong = (rows != columns) | (rows < -LARGEST_COST)
+        wrong &= ~np.eye(rows.shape[1], rows.shape[2], first, bool)
+        odd |= wrong.any(axis=(1, 2))
+    return np.flatnonzero(odd)
+
+
+def _mend(matrix: np.ndarray, name: str, index: int) -> str:
+    """Make the matrix symmetric, and say how; or raise why that would change the instance."""
+    np.fill_diagonal(matrix, 0.0)
+    remark = _mirror_triangle(matrix)
+    if (wrong := np.argwhere(~(matrix >= -LARGEST_COST))).size:
+        i, j = wrong[0]
+        raise Fault(f"{name}: row {i + 1}, column {j + 1} holds no usable cost", index)
+    if remark:
+        return remark
+    if (wrong := np.argwhere(~_equal_but_for_rounding(matrix))).size:
+        i, j = wrong[0]
+        raise Fault(
+            f"{name}: the matrix is not symmetric: row {i + 1}, column {j + 1} holds "
+            f"{matrix[i, j]} but its mirror image {matrix[j, i]}. Only symmetric instances have "
+            "this bound; min(M, M.T) gives a valid one. If these are points, name their metric",
+            index,
+        )
+    matrix[:] = np.minimum(matrix, matrix.T)
+    return (
+        "the matrix is symmetric but for its last digits; the smaller cost of each pair is taken, "
+        "which keeps the bound valid"
+    )
+
+
+def _mirror_triangle(matrix: np.ndarray) -> str | None:
+    """Fill a triangle that holds only padding from the other one."""
+    above = np.triu(np.ones(matrix.shape, bool), 1)
+    for empty, kept in ((above, "lower"), (above.T, "upper")):
+        padding = matrix[empty]
+        if len(matrix) > 2 and (not padding.any() or not np.isfinite(padding).any()):
+            matrix[empty] = matrix.T[empty]
+            return f"only the {kept} triangle holds costs; it is mirrored"
+    return None
+
+
+def _equal_but_for_rounding(matrix: np.ndarray) -> np.ndarray:
+    finite = np.where(np.isfinite(matrix), matrix, 0.0)
+    if np.array_equal(finite, np.rint(finite)):
+        return matrix == matrix.T
+    size = np.maximum(np.abs(finite), np.median(np.abs(finite[0])))
+    is_close = np.abs(finite - finite.T) <= _LAST_DIGITS * size
+    return is_close & (np.isfinite(matrix) == np.isfinite(matrix.T))
 
 
 def whole_matrices(matrices: np.ndarray) -> np.ndarray:
@@ -89,18 +135,25 @@ def _bands(matrices: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]
         yield first, matrices[:, band], matrices[:, :, band].transpose(0, 2, 1)
 
 
-def _check_tour_can_exist(allowed: np.ndarray, name: str) -> None:
+def exceeds_every_tour(matrix: np.ndarray, bound: float) -> bool:
+    """No tour of allowed edges costs more than each city's dearest one, added up."""
+    dearest = np.max(matrix, axis=1, where=matrix <= LARGEST_COST, initial=-np.inf)
+    return bound > dearest.sum() + 1e-9 * np.abs(dearest).sum()
+
+
+def no_tour(name: str) -> GpuhkError:
+    return GpuhkError(f"{name}: no tour exists: too many edges are forbidden")
+
+
+def _why_no_tour(allowed: np.ndarray) -> str | None:
     """A tour needs allowed edges that hold together even without any one city."""
-    n = len(allowed)
     np.fill_diagonal(allowed, False)
     degree = allowed.sum(axis=1)
-    if degree.min() < min(2, n - 1):
-        cause = f"the city of row {degree.argmin() + 1} has fewer than two allowed edges"
-    elif (weak := _weak_spot(allowed)) is not None:
-        cause = f"the allowed edges fall apart without the city of row {weak + 1}"
-    else:
-        return
-    raise GpuhkError(f"{name}: no tour exists: {cause}")
+    if degree.min() < min(2, len(allowed) - 1):
+        return f"the city of row {degree.argmin() + 1} has fewer than two allowed edges"
+    if (weak := _weak_spot(allowed)) is not None:
+        return f"the allowed edges fall apart without the city of row {weak + 1}"
+    return None
 
 
 def _weak_spot(allowed: np.ndarray) -> int | None:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuhk.instances.metrics import MATRIX, METRICS
-from gpuhk.instances.stack import Capacity, Stack
+from gpuhk.instances.names import Numbered
+from gpuhk.instances.stack import Capacity, Stack, parts
 from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk.runtime.machine import require_memory
 
@@ -50,7 +51,8 @@ class RandomClass:
     def label(self) -> str:
         if self.family == "matrix":
             return self.family
-        return f"{self.family}-{self.dim}d-{self.metric}{'-torus' * self.torus}"
+        label = f"{self.family}-{self.dim}d-{self.metric}"
+        return f"{label}-torus" if self.torus else label
 
     @property
     def exponent(self) -> float:
@@ -66,30 +68,28 @@ class RandomClass:
             raise GpuhkError("the size must be at least 1, and the seed at least 0")
         numbers = count * n * self.shape(n)[1]
         require_memory(numbers * (32 if self.family == "clustered" else 8), f"N = {n:,}")
-        names = [f"{self.family}-{n}-{seed}-{index}" for index in range(start, start + count)]
+        names = Numbered(f"{self.family}-{n}-{seed}-", range(start, start + count))
         if self.family == "matrix":
             return Stack(
-                _matrices(self._stream(n, seed, start * n * n), count, n), MATRIX, False, names
+                _matrices(self._uniform(n, seed, start, (count, n, n))), MATRIX, False, names
             )
         if self.family == "uniform":
-            points = self._stream(n, seed, start * n * self.dim).random((count, n, self.dim))
+            points = self._uniform(n, seed, start, (count, n, self.dim))
         else:
             rows = max(n // CLUSTER_SIZE, 1) + 2 * n
-            stream = self._stream(n, seed, start * rows * self.dim)
-            points = _clusters(stream.random((count, rows, self.dim)), n)
+            points = _clusters(self._uniform(n, seed, start, (count, rows, self.dim)), n)
         return Stack(
             points % 1.0 if self.torus else points, METRICS[self.metric], self.torus, names
         )
 
     def stacks(self, n: int, seed: int, count: int, capacity: Capacity) -> Iterator[Stack]:
-        size = capacity(self.shape(n))
-        for start in range(0, count, size):
-            yield self.draw(n, seed, start, min(size, count - start))
+        for start, stop in parts(count, self.shape(n), capacity):
+            yield self.draw(n, seed, start, stop - start)
 
-    def _stream(self, n: int, seed: int, skipped: int) -> np.random.Generator:
+    def _uniform(self, n: int, seed: int, start: int, shape: tuple[int, int, int]) -> np.ndarray:
         # Classes get streams of their own, so that their means are independent estimates.
         bits = np.random.PCG64([seed, n, *self.label.encode()])
-        return np.random.Generator(bits.advance(skipped))
+        return np.random.Generator(bits.advance(start * shape[1] * shape[2])).random(shape)
 
 
 def _clusters(uniform: np.ndarray, n: int) -> np.ndarray:
@@ -99,9 +99,9 @@ def _clusters(uniform: np.ndarray, n: int) -> np.ndarray:
     return np.ascontiguousarray(centres[:, np.arange(n) % centres.shape[1]] + normal / np.sqrt(n))
 
 
-def _matrices(stream: np.random.Generator, count: int, n: int) -> np.ndarray:
+def _matrices(matrices: np.ndarray) -> np.ndarray:
     """Costs uniform on (0, 1], mirrored in place a band at a time."""
-    matrices = stream.random((count, n, n))
+    n = matrices.shape[1]
     np.subtract(1.0, matrices, out=matrices)
     for first in range(0, n, 128):
         band = slice(first, first + 128)

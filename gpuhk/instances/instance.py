@@ -6,13 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.instances.checks import (
-    LARGEST_COST,
-    check_matrices,
-    check_points,
-    real_array,
-    whole_matrices,
-)
+from gpuhk.instances.arrays import real_array
+from gpuhk.instances.checks import LARGEST_COST, check_points, checked_matrices, whole_matrices
 from gpuhk.instances.metrics import MATRIX, METRICS, UNROUNDED, Metric
 from gpuhk.runtime.errors import GpuhkError, require_choice
 
@@ -50,8 +45,7 @@ class Instance:
         data = np.asarray(real_array(matrix, f"{name}: the matrix"), float, order="C")
         if data.ndim != 2 or data.shape[0] != data.shape[1] or data.size == 0:
             raise GpuhkError(f"{name}: a matrix needs the shape (N, N), N >= 1, not {data.shape}")
-        check_matrices(data[None], lambda _: name)
-        return cls(data, MATRIX, name=name)
+        return cls(checked_matrices(data[None], lambda _: name)[0], MATRIX, name=name)
 
     @property
     def n(self) -> int:

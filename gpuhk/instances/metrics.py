@@ -24,11 +24,17 @@ class Metric:
     divisor: float = 1.0  # of the squared distance
     radius: float = 0.0  # of the globe; 0 in flat space
     minutes: bool = False  # coordinates are DDD.MM, not decimal degrees
+    factor: float = 1.0  # of the distance, before it is rounded
 
     def unrounded(self) -> "Metric":
         if self.rounding == UNROUNDED:
             return self
         return replace(self, name=f"{self.name} unrounded", rounding=UNROUNDED)
+
+    def scaled(self, factor: int) -> "Metric":
+        if factor == 1:
+            return self
+        return replace(self, name=f"{self.name} x{factor}", factor=float(factor))
 
     def embed(self, points: np.ndarray) -> np.ndarray:
         """The coordinates that the norm applies to."""
@@ -58,11 +64,13 @@ class Metric:
             total = np.sqrt(total / self.divisor)
         if self.radius:
             total = 2.0 * self.radius * np.arcsin(np.minimum(0.5 * total, 1.0))
+        if self.factor != 1:
+            total = self.factor * total
         if self.rounding == UP:
             return np.ceil(total)
         if self.rounding == UNROUNDED:
             return total
-        return np.floor(total + (0.5 if self.rounding == NEAREST else 1.0))
+        return np.floor(total + (0.5 if self.rounding == NEAREST else self.factor))
 
 
 MATRIX = Metric("explicit", EXPLICIT)
@@ -87,6 +95,7 @@ TSPLIB_METRICS = {
         Metric("CEIL_2D", L2, UP),
         Metric("ATT", L2, UP, divisor=10.0),
         Metric("GEO", L2, NEXT_WHOLE, radius=6378.388, minutes=True),
+        Metric("GEOM", L2, NEXT_WHOLE, radius=6378388.0),
     )
 }
 METRICS = {**POINT_METRICS, MATRIX.name: MATRIX, **TSPLIB_METRICS}

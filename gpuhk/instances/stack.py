@@ -1,4 +1,4 @@
-"""Instances of one size and metric in one array: the unit of work of every back end."""
+"""Instances of one size and metric in one array: what flows from every reader to every job."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,31 +6,60 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.instances.checks import check_matrices, check_points, whole_matrices
+from gpuhk.instances.checks import Fault, check_points, checked_matrices, whole_matrices
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.metrics import MATRIX, UNROUNDED, Metric
-from gpuhk.runtime.errors import GpuhkError
+from gpuhk.instances.names import chosen_names, joined_names
 
-# How many instances of a given shape, (N, d) or (N, N), a back end wants at a time.
-Capacity = Callable[[tuple[int, ...]], int]
+# How many instances of a shape, (N, d) or (N, N), a job wants next, when so many are still to come.
+Capacity = Callable[[tuple[int, ...], float], int]
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    data: Any  # float64, contiguous, (B, N, d) or (B, N, N); on the host or on a GPU
+    data: Any  # (B, N, d) or (B, N, N); once checked, contiguous float64; on the host or a GPU
     metric: Metric
     torus: bool
     names: Sequence[str]
+    # What a file says beside the costs, as in `Instance`. Lists have an entry an instance.
+    ids: list[Any] | None = None
+    given_tours: Any = None  # a list, or an array of them
+    reading: str = ""
 
     @classmethod
     def of(cls, instances: Sequence[Instance]) -> "Stack":
         first = instances[0]
         data = first.data[None] if len(instances) == 1 else np.stack([x.data for x in instances])
-        return cls(data, first.metric, first.torus, [x.name for x in instances])
+        return cls(
+            data,
+            first.metric,
+            first.torus,
+            [x.name for x in instances],
+            _unless_all_none([x.ids for x in instances]),
+            _unless_all_none([x.given_tour for x in instances]),
+            first.reading,
+        )
+
+    @classmethod
+    def joined(cls, stacks: Sequence["Stack"]) -> "Stack":
+        if len(stacks) == 1:
+            return stacks[0]
+        return replace(
+            stacks[0],
+            data=np.concatenate([x.data for x in stacks]),
+            names=joined_names([x.names for x in stacks]),
+            ids=_joined_entries(stacks, [x.ids for x in stacks]),
+            given_tours=_joined_entries(stacks, [x.given_tours for x in stacks]),
+        )
 
     @property
     def n(self) -> int:
         return self.data.shape[1]
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        """Stacks of one kind can be joined."""
+        return self.data.shape[1:], self.metric, self.torus
 
     def __len__(self) -> int:
         return len(self.names)
@@ -39,21 +68,34 @@ class Stack:
         return (self.instance(index) for index in range(len(self)))
 
     def instance(self, index: int) -> Instance:
-        return Instance(self.data[index], self.metric, self.torus, self.names[index])
+        return Instance(
+            self.data[index],
+            self.metric,
+            self.torus,
+            self.names[index],
+            ids=None if self.ids is None else self.ids[index],
+            given_tour=None if self.given_tours is None else self.given_tours[index],
+            reading=self.reading,
+        )
 
     def part(self, start: int, stop: int) -> "Stack":
-        return Stack(self.data[start:stop], self.metric, self.torus, self.names[start:stop])
+        return replace(
+            self,
+            data=self.data[start:stop],
+            names=self.names[start:stop],
+            ids=None if self.ids is None else self.ids[start:stop],
+            given_tours=None if self.given_tours is None else self.given_tours[start:stop],
+        )
 
     def chosen(self, indices: np.ndarray) -> "Stack":
-        return replace(self, data=self.data[indices], names=[self.names[k] for k in indices])
+        """These instances' costs and names."""
+        return Stack(self.data[indices], self.metric, self.torus, chosen_names(self.names, indices))
 
     def on_host(self) -> "Stack":
         """A device array is fetched, and checked, as the host has not seen it yet."""
-        return (
-            self
-            if isinstance(self.data, np.ndarray)
-            else replace(self, data=self.data.get()).checked()
-        )
+        if isinstance(self.data, np.ndarray):
+            return self
+        return replace(self, data=self.data.get()).checked()
 
     def matrices(self) -> np.ndarray:
         """All costs, (B, N, N)."""
@@ -67,39 +109,85 @@ class Stack:
             return np.full(len(self), self.metric.rounding != UNROUNDED)
         return whole_matrices(self.data)
 
-    def checked(self) -> "Stack":
-        """The stack as contiguous float64, from a host array of any real type."""
+    def checked(self, place: Callable[[str], str] = str) -> "Stack":
+        """From a host array of any real type. `place` turns a name into the start of an error."""
         data = np.asarray(self.data, float, order="C")
         if self.metric == MATRIX:
-            check_matrices(data, self.names.__getitem__)
+            data = checked_matrices(data, lambda k: place(self.names[k]))
         else:
-            check_points(data, self.metric, self.torus, self.names.__getitem__)
+            check_points(data, self.metric, self.torus, lambda k: place(self.names[k]))
         return replace(self, data=data)
 
-
-def check_batch_shape(shape: tuple[int, ...], metric: Metric) -> None:
-    wanted = "(B, N, N)" if metric == MATRIX else "(B, N, d)"
-    if len(shape) != 3 or 0 in shape[1:] or (metric == MATRIX and shape[1] != shape[2]):
-        hint = "; for one instance pass data[None]" if len(shape) == 2 else ""
-        raise GpuhkError(f"a batch needs the shape {wanted}, not {shape}{hint}")
-
-
-def stack_runs(instances: Iterable[Instance], capacity: Capacity) -> Iterator[Stack]:
-    """Stack neighbours of the same kind, in order, as the instances stream in."""
-    run: list[Instance] = []
-    for instance in instances:
-        if run and kind_of(instance) != kind_of(run[0]):
-            yield Stack.of(run)
-            run = []
-        run.append(instance)
-        if len(run) >= capacity(instance.data.shape):
-            yield Stack.of(run)
-            run = []
-    if run:
-        yield Stack.of(run)
+    def up_to_a_fault(self, place: Callable[[str], str] = str) -> Iterator["Stack"]:
+        """The checked stack; or the instances before the first faulty one, and then its error."""
+        try:
+            yield self.checked(place)
+        except Fault as fault:
+            if fault.index:
+                yield from self.part(0, fault.index).up_to_a_fault(place)
+            raise
 
 
-def kind_of(instance: Instance) -> tuple[tuple[int, ...], str, bool]:
-    """Instances of one kind can share a stack."""
+def _unless_all_none(entries: list[Any]) -> list[Any] | None:
+    return None if all(entry is None for entry in entries) else entries
+
+
+def _joined_entries(stacks: Sequence[Stack], parts: list[Any]) -> Any:
+    if all(part is None for part in parts):
+        return None
+    if all(isinstance(x, np.ndarray) and x.shape[1:] == parts[0].shape[1:] for x in parts):
+        return np.concatenate(parts)
+    filled = (
+        [None] * len(x) if part is None else part for x, part in zip(stacks, parts, strict=True)
+    )
+    return [entry for part in filled for entry in part]
+
+
+def kind_of(instance: Instance) -> tuple[Any, ...]:
     require_instance(instance)
-    return instance.data.shape, instance.metric.name, instance.torus
+    return instance.data.shape, instance.metric, instance.torus
+
+
+def parts(count: int, shape: tuple[int, ...], capacity: Capacity) -> Iterator[tuple[int, int]]:
+    start = 0
+    while start < count:
+        stop = min(start + capacity(shape, count - start), count)
+        yield start, stop
+        start = stop
+
+
+def regrouped(stacks: Iterable[Stack], capacity: Capacity, expected: int) -> Iterator[Stack]:
+    """The same instances in order, cut and joined into the stacks that a job wants.
+
+    If the source fails, what it gave before is passed on first.
+    """
+    waiting: list[Stack] = []
+    room, left = 0, float(expected)
+    try:
+        for stack in stacks:
+            if waiting and stack.kind != waiting[0].kind:
+                yield _taken(waiting)
+            start = 0
+            while start < len(stack):
+                if not waiting:
+                    room = capacity(stack.data.shape[1:], left if left > 0 else np.inf)
+                waiting.append(stack.part(start, start + room))
+                count = len(waiting[-1])
+                start, room, left = start + count, room - count, left - count
+                if not room:
+                    yield _taken(waiting)
+            if waiting and len(waiting[-1]) > room and len(stack) > 1:
+                yield _taken(waiting)  # good enough, and spares a copy
+            del stack  # a large one must go before the next is read
+    except Exception:
+        if waiting:
+            yield _taken(waiting)
+        raise
+    if waiting:
+        yield _taken(waiting)
+
+
+def _taken(waiting: list[Stack]) -> Stack:
+    stack = Stack.joined(waiting)
+    waiting.clear()
+    return stack

@@ -29,6 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # spares it from compiling the callee once more for that literal.
 signed: Callable[[Any], int] = cast(Any, np.intp)
 unsigned: Callable[[Any], int] = cast(Any, np.uintp)
+flag: Callable[[Any], bool] = cast(Any, np.bool_)
 narrow: Callable[[Any], int] = cast(Any, np.uint32)
 
 _PACKAGE = Path(__file__).parents[1]

@@ -1,5 +1,6 @@
 """Errors and warnings that are the input's or the set-up's fault."""
 
+import warnings
 from collections.abc import Iterable
 
 
@@ -9,6 +10,10 @@ class GpuhkError(Exception):
 
 class GpuhkWarning(UserWarning):
     """The input was read, but it may not mean what its author thinks."""
+
+
+def doubt(message: str) -> None:
+    warnings.warn(message, GpuhkWarning, stacklevel=3)
 
 
 def require_choice(what: str, value: object, choices: Iterable[str]) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuhk.ascent.schedule import EFFORTS
+from gpuhk.formats.source import opened, whole_text
 from gpuhk.instances.families import RandomClass
 from gpuhk.runtime.errors import GpuhkError, require_choice
 
@@ -14,7 +15,6 @@ PLAN_VERSION = 1
 BUILT_IN = ("smoke", "quick", "paper")
 COUNTS = ("samples", "exact", "tours", "optimal")
 _SETTINGS = {"version": PLAN_VERSION, "seed": 1996, "effort": "default", "kicks": 10}
-_LARGEST_FILE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -59,17 +59,22 @@ class Plan:
 
 def read_plan(name: str) -> Plan:
     """A built-in plan, or a TOML file."""
-    source = resources.files(__package__) / f"{name}.toml" if name in BUILT_IN else Path(name)
+    text = _text_of(name)
     try:
-        with source.open("rb") as file:
-            return _parse(tomllib.loads(file.read(_LARGEST_FILE).decode("utf-8-sig")))
-    except OSError as error:
-        known = ", ".join(BUILT_IN)
-        raise GpuhkError(
-            f"{name}: {error.strerror}; a plan is a TOML file or one of {known}"
-        ) from error
+        return _parse(tomllib.loads(text))
     except (ValueError, RecursionError, GpuhkError) as error:
         raise GpuhkError(f"{name}: {error}") from error
+
+
+def _text_of(name: str) -> str:
+    if name in BUILT_IN:
+        return (resources.files(__package__) / f"{name}.toml").read_text()
+    if not Path(name).is_file():
+        raise GpuhkError(
+            f"{name}: no such file; a plan is a TOML file or one of {', '.join(BUILT_IN)}"
+        )
+    with opened(name) as source:
+        return whole_text(source, source.blocks())
 
 
 def _parse(document: dict[str, Any]) -> Plan:

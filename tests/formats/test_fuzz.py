@@ -11,9 +11,13 @@ from hypothesis import strategies as st
 
 import gpuhk
 from gpuhk.formats.certificates import read_certificate
-from gpuhk.formats.tours import read_lengths, read_tours
+from gpuhk.formats.lengths import read_lengths
+from gpuhk.formats.tours import read_tours
+from gpuhk.study.library import read_optima
 from gpuhk.study.plan import read_plan
-from tests.formats.test_readers import COSTS, CSV, POINTS, TSP, matrix_text, rows, saved
+from tests.formats.forms import GLOBE_FORMS, MATRIX_FORMS, POINT_FORMS, saved
+from tests.formats.test_answers import TOUR_FORMS
+from tests.formats.test_readers import COSTS, CSV, POINTS, TSP, matrix_text, rows
 
 PIECES = [
     x.encode()
@@ -40,6 +44,11 @@ PIECES = [
         "x",
         "lat,lon",
         "sep=",
+        "null",
+        "[]",
+        "{}",
+        "true",
+        "->",
     ]
 ]
 MATRIX = "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\n"
@@ -67,11 +76,21 @@ READERS = {
             gzip.compress(CSV.encode(), mtime=0),
         ],
     ),
+    "points": (gpuhk.load_all, [form(POINTS) for form in (POINT_FORMS | GLOBE_FORMS).values()]),
+    "matrices": (gpuhk.load_all, [form(COSTS.tolist()) for form in MATRIX_FORMS.values()]),
+    "optima": (read_optima, ["a : 1\nb : 2\n", "name,n,optimum\na,5,1\n"]),
+    "tour forms": (
+        lambda path: list(read_tours(path, 6)),
+        [form([0, 3, 1, 5, 2, 4]) for form in TOUR_FORMS.values()],
+    ),
     "tours": (
         lambda path: list(read_tours(path, 4)),
         ["TOUR_SECTION\n1 2 3 4 -1", "1,2,3,4\n", saved(np.save, COSTS)],
     ),
-    "lengths": (read_lengths, ["1.5\n2.5\n", "name,length\na,1\nb,2\n"]),
+    "lengths": (
+        read_lengths,
+        ["1.5\n2.5\n", "name,length\na,1\nb,2\n", '{"a": 1, "b": 2}', "[1.5, 2]"],
+    ),
     "certificates": (read_certificate, [json.dumps(CERTIFICATE)]),
     "plans": (
         lambda path: read_plan(str(path)),

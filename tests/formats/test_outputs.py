@@ -14,7 +14,7 @@ from gpuhk.bench.lkh import ASCENT_ONLY, run_lkh
 from gpuhk.formats.atomic import atomic_file, check_outputs
 from gpuhk.formats.certificates import read_certificate, write_certificate, write_pi_file
 from gpuhk.formats.generated import tsplib_lines
-from gpuhk.formats.results import result_file, result_row
+from gpuhk.formats.results import Rows, result_file, result_row, result_rows
 from gpuhk.instances.families import RandomClass
 from gpuhk.report.text import rounded_down
 from gpuhk.verify import certificate as checker
@@ -95,8 +95,8 @@ def test_result_files(tmp_path):
     rows = [result_row(name, 5, -0.1, "ascent", "cpu") for name in names]
     for suffix in ("csv", "jsonl", "parquet"):
         with result_file(tmp_path / f"out.{suffix}") as write:
-            write(rows[:1])
-            write(rows[1:])
+            write(Rows.of(rows[0]))
+            write(result_rows(names[1:], 5, np.full(3, -0.1), "ascent", "cpu"))
     table = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
     assert [row["name"] for row in table] == ["'=1+1", "a;'@b", "\\x1b[31mred", "Köln"]
     assert {(row["bound"], row["format_version"]) for row in table} == {("-0.1", "1")}

@@ -1,6 +1,5 @@
 import csv
 import gzip
-import io
 import pickle
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 
 import gpuhk
 from gpuhk import GpuhkError, GpuhkWarning
+from tests.formats.forms import saved
 from tests.oracles import matrix_of
 
 POINTS = [[1.5, 20.0], [30.25, -4.0], [5.0, 60.5], [70.0, 8.0], [9.0, 1.0]]
@@ -27,12 +27,6 @@ def rows(pattern, header="", decimal="."):
 HEADER = "NAME: x\nTYPE: TSP\nDIMENSION: 5\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n"
 TSP = rows("{id} {x} {y}", HEADER) + "EOF\n"
 CSV = rows("{x},{y}", "x,y\n")
-
-
-def saved(save, *arrays, **named):
-    file = io.BytesIO()
-    save(file, *arrays, **named)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,73 @@
+"""Users' tours or tour lengths, unchecked, on their way to be measured."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from gpuhk.instances.names import Numbered
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import GpuhkError
+
+
+@dataclass(frozen=True)
+class Answers:
+    values: np.ndarray  # (B, K, M) tours, K for each of B instances; or (B,) lengths
+    places: Sequence[str] | None  # where each stands, for errors
+    slack: np.ndarray | None = None  # how far the digits of each length can be off
+    names: Sequence[str] | None = None  # of their instances, if the file gives them
+    each_counts: bool = False  # and not only the best of an instance's K
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def part(self, start: int, stop: int) -> "Answers":
+        return Answers(
+            self.values[start:stop],
+            None if self.places is None else self.places[start:stop],
+            None if self.slack is None else self.slack[start:stop],
+            None if self.names is None else self.names[start:stop],
+        )
+
+    def for_one_instance(self) -> "Answers":
+        if self.values.ndim == 1 or len(self) == 1:
+            return self
+        if self.values.shape[1] > 1:
+            raise GpuhkError(f"{self.place(1, 0)}there is one instance, but tours for {len(self)}")
+        return replace(self, values=self.values.swapaxes(0, 1), each_counts=True)
+
+    def place(self, index: int, which: int) -> str:
+        """The start of an error."""
+        parts = [] if self.places is None else [self.places[which if self.each_counts else index]]
+        if self.values.shape[1] > 1 and not self.each_counts:
+            parts.append(f"number {which + 1} of its {self.values.shape[1]}")
+        return f"{', '.join(parts)}: " if parts else ""
+
+
+# Given the first instances, and whether there is only one: the answers in the instances' order.
+AnswerSource = Callable[[Stack, bool], Iterator[Answers]]
+
+
+def tour_places(label: str, done: int, count: int) -> Numbered:
+    return Numbered(f"{label}, tour ", range(done + 1, done + count + 1))
+
+
+def runs_of_tours(
+    tours: Iterable[np.ndarray], label: str | None, done: int = 0
+) -> Iterator[Answers]:
+    """Tours of any sizes, each flat or one instance's (K, M)."""
+    for shape, run in groupby(tours, np.shape):
+        if len(shape) not in (1, 2):
+            raise GpuhkError("a tour must be a list of cities")
+        values = np.array(list(run))
+        places = tour_places(label, done, len(values)) if label else None
+        yield Answers(values if values.ndim == 3 else values[:, None], places)
+        done += len(values)
+
+
+def with_names(pieces: Iterable[Answers], names: Sequence[str]) -> Iterator[Answers]:
+    done = 0
+    for piece in pieces:
+        yield replace(piece, names=names[done : done + len(piece)])
+        done += len(piece)
