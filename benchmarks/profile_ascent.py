@@ -10,10 +10,10 @@ import re
 import numba
 
 import gpuhk
-from gpuhk.ascent.batching import bound_stack
 from gpuhk.ascent.choice import choose
 from gpuhk.ascent.cpu.sparse import graph, step
 from gpuhk.ascent.protocol import new_monitor
+from gpuhk.ascent.stacks import bound_stack
 from gpuhk.geometry import search
 from gpuhk.instances.families import RandomClass
 

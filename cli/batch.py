@@ -1,22 +1,24 @@
-import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option
 
 from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
+from gpuhk.formats.results import Rows
 from gpuhk.report.text import rounded_down
-from gpuhk_cli import bounding, common
+from gpuhk_cli import common, streaming
 from gpuhk_cli import options as opt
-from gpuhk_cli.terminal import BAD_INPUT, FAILED, facts, note, progress_bar, say
+from gpuhk_cli.terminal import FAILED, facts, note, say
 
 if TYPE_CHECKING:
-    from gpuhk.report.moments import Moments
+    from gpuhk.stream.run import Chunk
+    from gpuhk.stream.tally import Tally
 
 _FILE_ROWS_LISTED, _RANDOM_ROWS_LISTED = 200, 5
+_WORTH_TELLING = 2.0  # seconds; loading compiled kernels takes less
 
 
 @opt.reads_instances
@@ -51,6 +53,13 @@ def batch(
     device: opt.Device = None,
     engine: opt.Engine = "auto",
     solver: opt.Solver = None,
+    time_limit: Annotated[
+        float | None,
+        Option(min=0, metavar="SECONDS", help="For the whole run: prove what is begun, and stop."),
+    ] = None,
+    penalties: Annotated[
+        Path | None, Option(metavar="FILE", help="Save all proofs as an .npz for `gpuhk verify`.")
+    ] = None,
     as_json: opt.Json = False,
     out: opt.Out = None,
 ) -> None:
@@ -62,89 +71,85 @@ def batch(
     Example: gpuhk batch data/*.tsp --out bounds.csv
     Example: gpuhk batch --random clustered -n 1000 --count 500
     """
-    from gpuhk.formats.loading import expected_count
     from gpuhk.instances.families import RandomClass
-    from gpuhk.instances.stack import stack_runs
-    from gpuhk.report.moments import Moments
+    from gpuhk.stream.feeds import feed_of_family, feed_of_files
+    from gpuhk.stream.run import Watch
+    from gpuhk.stream.tally import Tally
 
     if paths and any(x is not None for x in (random, n, count, dim, seed)):
         raise GpuhkError("give files, or --random with -n, --count, --dim and --seed, not both")
     if method == "ascent" and (engine != "auto" or solver):
         raise GpuhkError("--engine and --solver go with --method exact")
-    failures = bounding.Failures()
-    files = _files(paths or [], out, failures)
-    bounder = bounding.Bounder(method == "exact", backend, effort, threads, device, engine, solver)
+    failures = streaming.Failures()
+    files = failures.files_among(paths or [])
+    common.check_files(files, penalties, out=out)
+    job = streaming.bounding_job(
+        method == "exact", backend, effort, threads, device, engine, solver, time_limit is not None
+    )
     if paths:
-        total, scale = sum(expected_count(file, reading) for file in files), None
-        stacks = stack_runs(bounding.instances_in(files, reading, failures), bounder.capacity)
+        feed, scale = feed_of_files(files, reading, note, failures.report), None
     else:
-        family, n = (
-            RandomClass(
-                random or "uniform", dim or 2, reading.metric or "euclidean", reading.torus
-            ),
-            n or 100,
+        family = RandomClass(
+            random or "uniform", dim or 2, reading.metric or "euclidean", reading.torus
         )
-        total, scale = count or max(1, min(10_000, 10**6 // n)), (n, family.exponent)
-        stacks = family.stacks(n, seed or 0, total, bounder.capacity)
+        n = n or 100
+        feed = feed_of_family(family, n, seed or 0, count or max(1, min(10_000, 10**6 // n)))
+        scale = (n, family.exponent)
 
     listed = 0 if as_json else _FILE_ROWS_LISTED if paths else _RANDOM_ROWS_LISTED
-    bounds, began = Moments(), time.perf_counter()
-    try:
-        with (
-            common.row_sink(as_json, out) as write,
-            progress_bar("instances") as update,
-            closing(bounder.rows(stacks)) as results,
-        ):
-            for outcomes in results:
-                rows = failures.rows_among(outcomes)
-                write(rows)
-                for row in rows[: max(listed - bounds.count, 0)]:
-                    say(f"{row['name']:<32} {row['n']:>9,}  {rounded_down(row['bound'])}")
-                bounds.add([row["bound"] for row in rows])
-                update(bounds.count, total)
-            if not bounds.count:
-                raise Exit(BAD_INPUT)
-    finally:
-        if bounds.count > listed > 0:
-            say(f"... and {bounds.count - listed:,} more; --json and --out give them all")
-        if bounds.count:
-            _summarise(
-                bounds, time.perf_counter() - began, scale, failures.count, note if as_json else say
+    watch = Watch(time_limit)
+    with streaming.outputs(as_json, out, penalties and _saving(penalties)) as write:
+        tally = Tally()
+        try:
+            sinks = (
+                write,
+                streaming.lister(listed, tally, _line, say),
+                common.fallback_teller(job),
             )
+            streaming.follow(job, feed, tally, failures, sinks, watch)
+        finally:
+            if tally.instances > listed > 0:
+                say(f"... and {tally.instances - listed:,} more; --json and --out give them all")
+            if tally.instances:
+                _summarise(tally, scale, failures.count, note if as_json else say)
+    if watch.cut_short or tally.unfinished:
+        rest = ", and the instances after these were not begun" if watch.cut_short else ""
+        note(f"Time ran out: {tally.unfinished:,} bounds are valid but not final{rest}.")
+    tally.warn(effort)
     if failures.count:
         raise Exit(FAILED)
 
 
-def _files(paths: list[Path], out: Path | None, failures: bounding.Failures) -> list[Any]:
-    from gpuhk.formats.loading import files_in
+@contextmanager
+def _saving(path: Path) -> Iterator[streaming.Sink]:
+    from gpuhk.formats.penalties import penalty_file
 
-    files = []
-    for path in paths:
-        try:
-            files += files_in(path)
-        except GpuhkError as error:
-            failures.report(error)
-    common.check_files(files, out=out)
-    return files
+    with penalty_file(path) as write:
+
+        def save(chunk: "Chunk") -> None:
+            write(chunk.stack, chunk.rows["bound"], chunk.penalties)
+
+        yield save
+
+
+def _line(rows: Rows, k: int) -> str:
+    return f"{rows['name'][k]:<32} {rows['n']:>9,}  {rounded_down(rows['bound'][k])}"
 
 
 def _summarise(
-    bounds: "Moments",
-    seconds: float,
-    scale: tuple[int, float] | None,
-    failed: int,
-    show: Callable[[str], None],
+    tally: "Tally", scale: tuple[int, float] | None, failed: int, show: Callable[[str], None]
 ) -> None:
-    several, rate = bounds.count > 1, bounds.count / seconds
-    extent = f"from {bounds.lowest:.6g} to {bounds.highest:.6g}"
+    bounds, (seconds, compiling) = tally.bounds, tally.seconds()
+    rate, extent = bounds.count / seconds, f"from {bounds.lowest:.6g} to {bounds.highest:.6g}"
     shown = {
-        "instances": f"{bounds.count:,}" + f", and {failed:,} failed" * bool(failed),
+        "instances": f"{bounds.count:,}, and {failed:,} failed" if failed else f"{bounds.count:,}",
         "mean": f"{bounds.mean:.8g}",
-        "spread": f"deviation {bounds.deviation:.5g}, {extent}" if several else None,
+        "spread": f"deviation {bounds.deviation:.5g}, {extent}" if bounds.count > 1 else None,
         "rate": f"{rate:,.{1 if rate > 1 else 3}f} instances a second, {seconds:.2f} s in all",
+        "compilation": f"{compiling:.1f} s more" if compiling > _WORTH_TELLING else None,
     }
     if scale:
         n, power = scale
-        error = f" (standard error {bounds.error / n**power:.5f})" * several
+        error = f" (standard error {bounds.error / n**power:.5f})" if bounds.count > 1 else ""
         shown["normalised"] = f"mean / N^{power:.3g} = {bounds.mean / n**power:.5f}{error}"
     facts(shown, show)

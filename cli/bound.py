@@ -2,7 +2,6 @@ import time
 
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.results import result_row
-from gpuhk.report.text import rounded_down
 from gpuhk_cli import common
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import progress_bar
@@ -29,7 +28,7 @@ def bound(
     \b
     Example: gpuhk bound pr1002.tsp --certificate pr1002.json
     """
-    from gpuhk.ascent.api import AscentProgress, bound_with
+    from gpuhk.ascent.api import AscentProgress, bound_with, doubt_unsettled
     from gpuhk.runtime.threads import Deadline
 
     common.check_files([file], certificate, pi_file, out=out)
@@ -39,8 +38,7 @@ def bound(
     with progress_bar() as update:
 
         def show(state: AscentProgress) -> None:
-            proved = f", proved {rounded_down(state.proved, 9)}" * (state.proved > -float("inf"))
-            update(state.step, state.steps, f"step {state.step} of {state.steps}{proved}")
+            update(state.step, state.steps, common.steps_shown(state))
 
         result = bound_with(instance, choice, effort, Deadline(time_limit), show)
     seconds = time.perf_counter() - began
@@ -54,11 +52,12 @@ def bound(
         finished=result.finished,
         **common.rounded_up(instance, result.value),
         seconds=seconds,
-    )
+    ) | {"settled": result.settled}
+    ending = "" if result.finished else ", stopped early"
     shown = common.bound_facts(instance, result.value) | {
-        "method": f"ascent at {effort} effort on {result.backend}"
-        + ", stopped early" * (not result.finished),
+        "method": f"ascent at {effort} effort on {result.backend}{ending}",
         "time": f"{seconds:.2f} s",
     }
     common.report_one(row, shown, as_json, out)
+    doubt_unsettled(result.finished and not result.settled, 1, effort)
     common.save_proof(instance, row, result.penalties, certificate, pi_file)

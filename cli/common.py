@@ -2,15 +2,13 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpuhk import GpuhkError
 from gpuhk.formats.atomic import check_outputs
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.results import RESULTS_VERSION, Row, Writer, check_suffix, json_line, result_file
+from gpuhk.formats.results import RESULTS_VERSION, Row, Rows, check_suffix, json_line, result_file
 from gpuhk.report.table import Table
 from gpuhk.report.text import rounded_down
 from gpuhk_cli.options import number_list
@@ -19,8 +17,10 @@ from gpuhk_cli.terminal import announce_first_compilation, facts, note, show_tab
 if TYPE_CHECKING:
     import numpy as np
 
+    from gpuhk.ascent.api import AscentProgress
     from gpuhk.ascent.choice import Choice
     from gpuhk.instances.instance import Instance
+    from gpuhk.stream.run import Chunk, Job
 
 
 def check_files(
@@ -40,13 +40,9 @@ def load_one(path: Path, options: ReadOptions) -> "Instance":
     from gpuhk.formats.loading import read_one
 
     instance = read_one(path, options)
-    tell_reading(path, instance)
-    return instance
-
-
-def tell_reading(path: Any, instance: "Instance") -> None:
     if instance.reading:
         note(f"Read {path} as {instance.reading}.")
+    return instance
 
 
 def choose_backend(name: str, threads: int | None, device: str | None) -> "Choice":
@@ -59,44 +55,23 @@ def choose_backend(name: str, threads: int | None, device: str | None) -> "Choic
     return choice
 
 
-@contextmanager
-def row_sink(as_json: bool, out: Path | None) -> Iterator[Writer]:
-    """Where rows go. On Ctrl-C or an error, the file keeps those that were finished."""
-    stopped, count = None, 0
-    with ExitStack() as files:
-        to_file = files.enter_context(result_file(out)) if out else None
-
-        def write(rows: Sequence[Row]) -> None:
-            nonlocal count
-            with uninterrupted():
-                if to_file:
-                    to_file(rows)
-                count += len(rows)
-                if as_json:
-                    sys.stdout.write("".join(map(json_line, rows)))
-                    sys.stdout.flush()
-
-        try:
-            yield write
-        except (KeyboardInterrupt, GpuhkError, BrokenPipeError) as error:
-            if not count:
-                raise
-            stopped = error
-    if stopped:
-        if out:
-            note(f"{out} holds the {count:,} rows that were finished.")
-        raise stopped
-
-
 def report_one(row: Row, shown: dict[str, Any], as_json: bool, out: Path | None) -> None:
-    with row_sink(as_json, out) as write:
-        write([row])
-    if not as_json:
+    if out:
+        with uninterrupted(), result_file(out) as write:
+            write(Rows.of(row))
+    if as_json:
+        sys.stdout.write(json_line(row))
+    else:
         facts(shown)
 
 
+def steps_shown(state: "AscentProgress") -> str:
+    steps = f"step {state.step} of about {state.steps}"
+    return steps if math.isinf(state.proved) else f"{steps}, proved {rounded_down(state.proved, 9)}"
+
+
 def bound_facts(instance: "Instance", bound: float) -> dict[str, Any]:
-    where = " on the torus" * instance.torus
+    where = " on the torus" if instance.torus else ""
     return {
         "instance": f"{instance.name}: {instance.n:,} cities, {instance.metric.name}{where}",
         "bound": rounded_down(bound),
@@ -131,6 +106,19 @@ def save_proof(
 def tell_fallback(choice: "Choice", n: int) -> None:
     if choice.fallback and n > (most := choice.backend.most_cities):
         note(f"{n:,} cities are beyond the {choice.backend.name} limit of {most:,}: using the CPU.")
+
+
+def fallback_teller(job: "Job") -> Callable[["Chunk"], None]:
+    """Says once that the GPU has left instances to the CPU."""
+    choice, told = getattr(job, "choice", None), False
+
+    def tell(chunk: "Chunk") -> None:
+        nonlocal told
+        if choice and not told and chunk.rows["backend"] != choice.backend.name:
+            tell_fallback(choice, chunk.stack.n)
+            told = True
+
+    return tell
 
 
 def show_tables(tables: Iterable[Table], as_json: bool) -> None:

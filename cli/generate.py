@@ -32,7 +32,7 @@ def generate(
     from gpuhk.instances.families import RandomClass
 
     family, suffix = RandomClass(random, dim, metric, torus), out.suffix.lower()
-    stacks = family.stacks(n, seed, count, lambda shape: max(1, 2**20 // (shape[0] * shape[1])))
+    stacks = family.stacks(n, seed, count, lambda shape, _: max(1, 2**20 // (shape[0] * shape[1])))
     is_folder = out.is_dir() or not suffix
     if not is_folder and (suffix not in (".npz", ".tsp") or (suffix == ".tsp" and count > 1)):
         raise GpuhkError(

@@ -12,7 +12,7 @@ from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
 
 File = Annotated[
-    Path, Argument(metavar="FILE", help="TSPLIB, a table or an array; - is standard input.")
+    Path, Argument(metavar="FILE", help="An instance in any known format; - is standard input.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line, and nothing else.")]
 Out = Annotated[Path | None, Option(help="Write the rows to a .csv, .jsonl or .parquet file.")]
@@ -51,25 +51,29 @@ Torus = Annotated[bool, Option("--torus", help="Join the opposite sides of the u
 
 def _reading(
     metric: Annotated[
-        Literal["euclidean", "manhattan", "chebyshev", "haversine", "explicit"] | None,
-        Option(metavar="NAME", help="euclidean, manhattan, chebyshev, haversine or explicit."),
+        str | None,
+        Option(
+            metavar="NAME",
+            help="euclidean, manhattan, chebyshev, haversine, explicit, or a type such as EUC_2D.",
+        ),
     ] = None,
     torus: Torus = False,
     no_round: Annotated[
         bool, Option("--no-round", help="Skip TSPLIB's rounding of distances.")
     ] = False,
     layout: Annotated[
-        Literal["points", "matrix", "lines"] | None,
-        Option("--as", help="What a table or array holds."),
+        Literal["points", "matrix", "lines", "pairs"] | None,
+        Option("--as", metavar="KIND", help="What a file holds: points, matrix, lines or pairs."),
     ] = None,
     columns: Annotated[
-        str | None, Option(metavar="LIST", help="Coordinate columns: names, or numbers from 1.")
+        str | None,
+        Option(metavar="LIST", help="Of coordinates or pairs: names, or numbers from 1."),
     ] = None,
     decimal: Annotated[
         str | None, Option(metavar="MARK", help="A table's decimal mark: . or ,")
     ] = None,
     key: Annotated[
-        str | None, Option(metavar="NAME", help="The array to read from an .npz.")
+        str | None, Option(metavar="NAME", help="The array, sheet or part of a file to read.")
     ] = None,
 ) -> ReadOptions:
     return ReadOptions(metric, torus, not no_round, layout, columns, decimal, key)

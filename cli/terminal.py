@@ -71,7 +71,9 @@ def show_table(table: Table) -> None:
 def announce_first_compilation() -> None:
     from gpuhk.runtime.compiled import announce_compilation
 
-    announce_compilation(lambda: note("Compiling kernels: up to a minute, the first time only."))
+    announce_compilation(
+        lambda: note("Compiling the kernels that this run needs, the first time only.")
+    )
 
 
 @contextmanager

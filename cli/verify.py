@@ -3,31 +3,68 @@ from typing import Annotated
 
 from typer import Argument, Exit
 
+from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.results import result_row
 from gpuhk.report.text import rounded_down
-from gpuhk_cli import common
+from gpuhk_cli import common, streaming
 from gpuhk_cli import options as opt
-from gpuhk_cli.terminal import FAILED
+from gpuhk_cli.terminal import FAILED, facts, note, progress_bar, say
 
 
 @opt.reads_instances
 def verify(
     reading: ReadOptions,
-    file: opt.File,
+    paths: Annotated[
+        list[Path], Argument(metavar="FILE", help="The instance, or what `batch` was given.")
+    ],
     certificate: Annotated[
-        Path, Argument(metavar="CERTIFICATE", help="As --certificate saved it.")
+        Path, Argument(metavar="CERTIFICATE", help="As --certificate or --penalties saved it.")
     ],
     as_json: opt.Json = False,
 ) -> None:
-    """Recheck a saved bound, independently.
+    """Recheck saved bounds, independently.
 
     Exits with 1 for an inflated bound or another instance. Read FILE with the same options as
     when the certificate was made.
 
     \b
     Example: gpuhk verify pr1002.tsp pr1002.json
+    Example: gpuhk verify tsp100.npz penalties.npz
     """
+    from gpuhk.formats.penalties import is_penalty_file
+
+    if is_penalty_file(certificate):
+        _verify_data_set(reading, paths, certificate, as_json)
+    elif len(paths) > 1:
+        raise GpuhkError(f"{certificate} is the certificate of one instance: give one FILE")
+    else:
+        _verify_one(reading, paths[0], certificate, as_json)
+
+
+def _verify_data_set(reading: ReadOptions, paths: list[Path], saved: Path, as_json: bool) -> None:
+    from gpuhk.formats.penalties import opened_penalties
+    from gpuhk.stream.feeds import feed_of_files
+    from gpuhk.verify.data_set import DataSetCheck, capacity
+
+    failures = streaming.Failures()
+    feed = feed_of_files(failures.files_among(paths), reading, note, failures.report)
+    with opened_penalties(saved) as penalties, progress_bar("instances") as update:
+        check = DataSetCheck(penalties)
+        for rows in check.rows(feed.stacks(capacity)):
+            if as_json:
+                streaming.print_json(rows)
+            update(check.seen, feed.expected)
+    causes = check.objections()
+    verdict = (
+        f"INVALID: {'; '.join(causes)}" if causes else "valid: the penalties prove every bound"
+    )
+    facts({"verdict": verdict, "instances": f"{check.seen:,}"}, note if as_json else say)
+    if causes or failures.count:
+        raise Exit(FAILED)
+
+
+def _verify_one(reading: ReadOptions, file: Path, certificate: Path, as_json: bool) -> None:
     from gpuhk.formats.certificates import read_certificate
     from gpuhk.verify import certificate as checker
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from gpuhk.runtime.errors import GpuhkError, GpuhkWarning
 
 if TYPE_CHECKING:
-    from gpuhk.ascent.api import batch, bound
+    from gpuhk.ascent.api import bound
     from gpuhk.formats.loading import load, load_all
     from gpuhk.instances.instance import Instance
     from gpuhk.lp.api import exact
+    from gpuhk.stream.api import batch, gap, solve
     from gpuhk.tours.api import tour
-    from gpuhk.tours.gaps import gap
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,18 +27,20 @@ __all__ = [
     "gap",
     "load",
     "load_all",
+    "solve",
     "tour",
 ]
 
 # Imported on first use, so that `gpuhk --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Instance": "instances.instance",
-    "batch": "ascent.api",
+    "batch": "stream.api",
     "bound": "ascent.api",
     "exact": "lp.api",
-    "gap": "tours.gaps",
+    "gap": "stream.api",
     "load": "formats.loading",
     "load_all": "formats.loading",
+    "solve": "stream.api",
     "tour": "tours.api",
 }
 

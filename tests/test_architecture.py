@@ -18,6 +18,7 @@ LAYERS = [
     ["ascent", "verify"],
     ["lp"],
     ["tours"],
+    ["stream"],
     ["study", "bench"],
     ["plots"],
 ]

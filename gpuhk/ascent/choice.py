@@ -26,9 +26,9 @@ class Choice(NamedTuple):
             )
         return self.fallback
 
-    def capacity(self, shape: tuple[int, ...]) -> int:
+    def capacity(self, shape: tuple[int, ...], left: float) -> int:
         beyond = shape[0] > self.backend.most_cities
-        return 1 if beyond else self.backend.capacity(shape)
+        return 1 if beyond else self.backend.capacity(shape, left)
 
 
 def choose(name: str, threads: int | None = None, devices: Sequence[int] | None = None) -> Choice:

@@ -38,8 +38,8 @@ class Backend(Protocol):
     most_cities: int
     workers: int  # how many stacks it can work on at once
 
-    def capacity(self, shape: tuple[int, ...]) -> int:
-        """How many instances of this shape make a good stack."""
+    def capacity(self, shape: tuple[int, ...], left: float) -> int:
+        """How many instances of this shape make a good stack, when so many are still to come."""
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
         """Bound instances of four or more cities. Called from several threads."""

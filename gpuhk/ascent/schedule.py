@@ -85,9 +85,9 @@ LONGEST_REWIND = 0.3
 SHORTEST_LEASH, LONGEST_LEASH = 8, 4096  # steps
 LEASHED_UNTIL = 0.7  # on the clock; later steps are too small to run away
 SAME_VALUE = 1e-7  # a tour on the candidates with less disagreement ends the ascent
-UNSETTLED = 2e-4  # of drift or disagreement
 MOST_CANDIDATES = 6  # a city and checkpoint
 
+_OTHER_STEPS = 1.4
 _NOISY_BELOW = 1000  # cities; drift is a sum over them, whose noise falls with their root
 
 
@@ -104,6 +104,7 @@ class Effort(NamedTuple):
     patience: float  # with unrest; more of it keeps the clock slow for longer
     first_size: float
     tolerance: float  # of disagreement
+    unsettled: float  # of drift or disagreement at the end
     retries: int
     stages: tuple[Stage, ...]
 
@@ -111,11 +112,12 @@ class Effort(NamedTuple):
 _OPENING = Stage(0.06, 4, np.inf, np.inf)  # on nearest neighbours
 EFFORTS = {
     "fast": Effort(
-        steps=26,
+        steps=23,
         travelling_steps=90,
-        patience=0.15,
-        first_size=0.9,
+        patience=0.06,
+        first_size=1.0,
         tolerance=3e-4,
+        unsettled=2e-3,
         retries=10,
         stages=(_OPENING, Stage(0.45, 6, 0.7, 2e-2), Stage(1.0, 5, 0.3, 2e-3)),
     ),
@@ -125,6 +127,7 @@ EFFORTS = {
         patience=1.0,
         first_size=0.79,
         tolerance=5e-5,
+        unsettled=1.2e-4,
         retries=30,
         stages=(
             _OPENING,
@@ -139,6 +142,7 @@ EFFORTS = {
         patience=0.5,
         first_size=0.79,
         tolerance=2e-6,
+        unsettled=1.2e-4,
         retries=60,
         stages=(
             _OPENING._replace(until=0.01),
@@ -165,7 +169,7 @@ class Schedule(NamedTuple):
     patience: float
     first_size: float
     unit_stride: float
-    unsettled_drift: float
+    unsettled: float
 
 
 def schedule_for(effort: str, stack: Stack) -> Schedule:
@@ -174,7 +178,7 @@ def schedule_for(effort: str, stack: Stack) -> Schedule:
     Matrices need not be geometric. Their clusters help less, so cities go further alone.
     """
     require_choice("effort", effort, EFFORTS)
-    steps, travelling_steps, patience, first_size, tolerance, retries, stages = EFFORTS[effort]
+    chosen, stages = EFFORTS[effort], EFFORTS[effort].stages
     is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
     noise = math.sqrt(1 + _NOISY_BELOW / stack.n)
     return Schedule(
@@ -182,14 +186,14 @@ def schedule_for(effort: str, stack: Stack) -> Schedule:
         candidates=np.array([stage.candidates for stage in stages], np.int32),
         reaches=np.array([stage.reach for stage in stages]),
         drifts=np.array([noise * stage.drift for stage in stages]),
-        retries=retries,
-        tolerance=tolerance,
-        tick=1 / (steps if is_planar else 1.5 * steps),
-        travelling_tick=1 / travelling_steps,
-        patience=patience * (min(stack.n, 400) / 100) ** 0.2,
-        first_size=first_size,
+        retries=chosen.retries,
+        tolerance=chosen.tolerance,
+        tick=1 / (chosen.steps if is_planar else _OTHER_STEPS * chosen.steps),
+        travelling_tick=1 / chosen.travelling_steps,
+        patience=chosen.patience * (min(stack.n, 400) / 100) ** 0.2,
+        first_size=chosen.first_size,
         unit_stride=0.83 if stack.metric == metrics.MATRIX else 0.205,
-        unsettled_drift=noise * UNSETTLED,
+        unsettled=noise * chosen.unsettled,
     )
 
 
@@ -267,7 +271,7 @@ def end_stage(schedule: Schedule, course: Course, disagreement: float, drift: fl
         course.clock = course.checked_clock = schedule.ends[1]
     else:
         course.stage += 1
-        is_calm = drift <= schedule.unsettled_drift and disagreement <= UNSETTLED
+        is_calm = max(drift, disagreement) <= schedule.unsettled
         course.settled = is_calm and course.stage == len(schedule.drifts)
 
 

@@ -13,16 +13,18 @@ from functools import partial
 
 import numpy as np
 
-from gpuhk.ascent.batching import stream
 from gpuhk.ascent.choice import BACKENDS, Choice, choose
 from gpuhk.bench.lkh import require_lkh, run_lkh
 from gpuhk.bench.runs import LKH, Measurement, Run
 from gpuhk.formats.generated import TSPLIB_SCALE, tsplib_lines
 from gpuhk.instances.families import RandomClass
 from gpuhk.instances.stack import Stack
-from gpuhk.lp.api import exact_values
 from gpuhk.runtime.errors import GpuhkError
-from gpuhk.runtime.machine import hardware, thread_count, versions
+from gpuhk.runtime.machine import hardware, versions
+from gpuhk.stream.feeds import feed_of_stacks
+from gpuhk.stream.jobs import Ascent, Exact
+from gpuhk.stream.run import Job, without_faults
+from gpuhk.stream.run import run as run_job
 
 # Takes a stack, and returns its bounds and the seconds that they took.
 Contestant = Callable[[Stack], tuple[np.ndarray, float]]
@@ -88,7 +90,7 @@ def _measure(
     skipped: dict[str, str],
 ) -> list[Measurement]:
     judged = family.draw(n, plan.seed, 0, max(2, min(40, 4000 // n)))
-    exact = exact_values(judged, thread_count(plan.threads))
+    exact = _bounds(Exact("auto", None, plan.threads), judged)
     stacks, shortfalls, warm_ups = {}, {}, {}
     for name, contestant in contestants.items():
         try:
@@ -125,14 +127,14 @@ def _round_for(
 
 
 def time_backend(choice: Choice, effort: str, stack: Stack) -> tuple[np.ndarray, float]:
-    began, size = time.perf_counter(), choice.capacity(stack.data.shape[1:])
-    chunks = list(
-        stream((stack.part(k, k + size) for k in range(0, len(stack), size)), choice, effort)
-    )
-    seconds = time.perf_counter() - began
-    if error := next((chunk.error for chunk in chunks if chunk.error), None):
-        raise error
-    return np.concatenate([chunk.values for chunk in chunks]), seconds
+    began = time.perf_counter()
+    values = _bounds(Ascent(choice, effort), stack)
+    return values, time.perf_counter() - began
+
+
+def _bounds(job: Job, stack: Stack) -> np.ndarray:
+    chunks = without_faults(run_job(job, feed_of_stacks([stack], len(stack))))
+    return np.concatenate([chunk.rows["bound"] for chunk in chunks])
 
 
 def _time_lkh(stack: Stack) -> tuple[np.ndarray, float]:

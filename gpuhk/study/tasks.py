@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gpuhk.ascent.batching import bound_stack
 from gpuhk.ascent.choice import choose
 from gpuhk.ascent.protocol import new_monitor
+from gpuhk.ascent.stacks import bound_stack
 from gpuhk.instances.families import RandomClass
 from gpuhk.instances.instance import Instance
 from gpuhk.lp.api import solve
-from gpuhk.lp.engines import open_engine
+from gpuhk.lp.choice import open_engine
 from gpuhk.runtime.threads import Deadline
 from gpuhk.study.plan import Plan
 from gpuhk.tours.api import KICKS_BEFORE_PROOF, Wish, find_tour
@@ -82,24 +82,22 @@ def compute(task: Task, backend: str, deadline: Deadline | None = None) -> pa.Ta
     """The task's rows. If the deadline passes they are incomplete, and must be thrown away."""
     deadline, choice = deadline or Deadline(), _choice(backend)
     family, rows = RandomClass.named(task.label), []
-    size = choice.capacity(family.shape(task.n))
+    size = choice.capacity(family.shape(task.n), task.stop - task.start)
     for first in range(task.start, task.stop, size):
         if deadline.passed:
             break
         stack = family.draw(task.n, task.seed, first, min(size, task.stop - first))
         began = time.perf_counter()
-        chunk = bound_stack(stack, choice, task.effort, new_monitor())
+        bounds, used = bound_stack(stack, choice, task.effort, new_monitor())
         seconds = (time.perf_counter() - began) / len(stack)
-        for k, value in enumerate(chunk.values.tolist()):
+        for k, value in enumerate(bounds.values.tolist()):
             row = {"class": task.label, "n": task.n, "index": first + k, "bound": value}
             began = time.perf_counter()
             if first + k < task.exact:
                 row |= _extras(
-                    task, first + k, stack.instance(k), value, chunk.penalties[k], deadline
+                    task, first + k, stack.instance(k), value, bounds.penalties[k], deadline
                 )
-            rows.append(
-                row | {"backend": chunk.backend, "seconds": seconds + time.perf_counter() - began}
-            )
+            rows.append(row | {"backend": used, "seconds": seconds + time.perf_counter() - began})
     return pa.Table.from_pylist(rows, SCHEMA)
 
 

@@ -7,9 +7,9 @@ from numbers import Integral
 import numpy as np
 
 from gpuhk.ascent.api import bound_with
-from gpuhk.ascent.batching import no_tour
 from gpuhk.ascent.choice import choose
 from gpuhk.geometry.view import View
+from gpuhk.instances.checks import no_tour
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline, watched
@@ -47,14 +47,9 @@ def tour(
     At the time limit, in seconds, or on Ctrl-C, it returns the best tour so far.
     """
     require_instance(instance)
-    for name, number in (("seed", seed), ("kicks", kicks or 0)):
-        if not isinstance(number, Integral) or number < 0:
-            raise GpuhkError(f"{name} must be a whole number from 0 up, not {number!r}")
     deadline, choice = Deadline(time_limit), choose("cpu", threads)
-    start = bound_with(instance, choice, "default", deadline)
-    if kicks is None:
-        kicks = KICKS_BEFORE_PROOF * instance.n if optimal else default_kicks(instance.n)
     wish = Wish(optimal, seed, kicks, choice.threads)
+    start = bound_with(instance, choice, "default", deadline)
     return watched(
         lambda: find_tour(
             instance, start.value, start.penalties, wish, deadline, progress or (lambda _: None)
@@ -67,8 +62,18 @@ def tour(
 class Wish:
     optimal: bool
     seed: int
-    kicks: int
+    kicks: int | None
     threads: int
+
+    def __post_init__(self) -> None:
+        for name, number in (("seed", self.seed), ("kicks", self.kicks or 0)):
+            if not isinstance(number, Integral) or number < 0:
+                raise GpuhkError(f"{name} must be a whole number from 0 up, not {number!r}")
+
+    def kicks_for(self, n: int) -> int:
+        if self.kicks is not None:
+            return self.kicks
+        return KICKS_BEFORE_PROOF * n if self.optimal else default_kicks(n)
 
 
 def find_tour(
@@ -85,7 +90,7 @@ def find_tour(
         return TourResult(order, length_of(instance, order), True, value, "exact")
     view = View(instance, wish.threads)
     pi, bound = view.arranged(penalties), value
-    order = search_tour(view, pi, bound, wish.seed, wish.kicks, deadline, report)
+    order = search_tour(view, pi, bound, wish.seed, wish.kicks_for(instance.n), deadline, report)
     proved = meets(tour_length(view, order), bound, view.whole)
     method = "ascent"
     if wish.optimal and not deadline.passed:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.instances.checks import real_array
+from gpuhk.instances.arrays import real_array
 from gpuhk.instances.instance import Instance
 from gpuhk.runtime.errors import GpuhkError
 
@@ -14,11 +14,21 @@ def length_of(instance: Instance, order: np.ndarray) -> float:
     return math.fsum(instance.costs(order, np.roll(order, -1)))
 
 
-def gap_percent(length: float, bound: float) -> float:
+def gap_percent(length: Any, bound: Any) -> Any:
     """100 (length - bound) / |bound|; NaN where a bound of zero leaves it undefined."""
-    if bound == 0:
-        return 0.0 if length == 0 else math.nan
-    return 100.0 * (length - bound) / abs(bound)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap = 100.0 * np.subtract(length, bound) / np.abs(bound)
+    gap = np.where(np.not_equal(bound, 0), gap, np.where(np.equal(length, 0), 0.0, math.nan))
+    return gap if gap.ndim else float(gap)
+
+
+def measure(instance: Instance, tour: Any) -> float:
+    if tour is None:
+        raise GpuhkError(f"{instance.name}: it came without a tour: give tours or lengths")
+    length = length_of(instance, as_order(instance, tour))
+    if length == math.inf:
+        raise GpuhkError(f"{instance.name}: the tour uses a forbidden edge")
+    return length
 
 
 def as_order(instance: Instance, tour: Any) -> np.ndarray:

@@ -17,7 +17,7 @@ def test_an_instance_does_not_depend_on_the_chunking(label):
     whole = family.draw(150, 7, 0, 10).checked()
     assert family.label == label
     assert np.array_equal(
-        np.concatenate([x.data for x in family.stacks(150, 7, 10, lambda _: 3)]), whole.data
+        np.concatenate([x.data for x in family.stacks(150, 7, 10, lambda *_: 3)]), whole.data
     )
     assert np.array_equal(family.draw(150, 7, 8, 1).data[0], whole.data[8])
     assert not np.array_equal(family.draw(150, 8, 0, 1).data[0], whole.data[0])

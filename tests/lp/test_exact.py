@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import gpuhk
 from gpuhk import GpuhkError, Instance
 from gpuhk.lp.api import exact_with
-from gpuhk.lp.engines import open_engine
+from gpuhk.lp.choice import open_engine
 from gpuhk.lp.separation import violated_cuts
 from gpuhk.runtime.threads import Deadline
 from tests.oracles import (

@@ -4,7 +4,8 @@ import pytest
 import gpuhk
 from gpuhk import GpuhkError, Instance
 from gpuhk.formats.tours import read_tours
-from gpuhk.tours.gaps import likely_cause, measure
+from gpuhk.stream.gaps import likely_cause
+from gpuhk.tours.lengths import measure
 from tests.oracles import tsplib_table
 
 RECTANGLE = Instance.from_points([[0, 0], [3, 0], [3, 4], [0, 4]])
@@ -63,7 +64,7 @@ def test_a_length_below_the_bound_is_impossible():
     ],
 )
 def test_tour_files(write, text, tours):
-    assert [x.tolist() for x in read_tours(write(text), 4)] == tours
+    assert [x[0].tolist() for piece in read_tours(write(text), 4) for x in piece.values] == tours
 
 
 def test_published_tours_measure_their_optimum(shared):
@@ -71,5 +72,5 @@ def test_published_tours_measure_their_optimum(shared):
     assert len(files) > 20
     for file in files:
         instance = gpuhk.load(file.with_name(file.name.replace(".opt.tour", ".tsp")))
-        (tour,) = read_tours(file, instance.n)
+        ((tour,),) = next(read_tours(file, instance.n)).values
         assert measure(instance, tour) == int(table[instance.name]["optimum"]), file

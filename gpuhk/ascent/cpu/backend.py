@@ -1,5 +1,7 @@
 """A thread a stack of small instances, and all threads on one that is large."""
 
+import math
+
 import numpy as np
 
 from gpuhk.ascent.cpu.dense import ascend as dense
@@ -14,7 +16,8 @@ from gpuhk.runtime.machine import instructions, require_memory
 
 DENSE_UP_TO = 256  # cities; `benchmarks/crossover.py` measures where the sparse path overtakes
 
-_CITIES_A_STACK = 8000  # under a tenth of a second, so that threads finish together
+_WORK_A_STACK, _WORK_A_CITY = 30_000_000, 100  # about half a second, which dwarfs Python's share
+_NUMBERS_A_STACK = 2**21
 _BYTES_A_CITY = 1200  # at the peak, with room for a graph that retries have grown
 _TWO_PAIRS_UP_TO = 112  # cities; more slots hide more waiting, until their keys overflow the cache
 
@@ -28,8 +31,13 @@ class CpuBackend:
         counted = "1 thread" if threads == 1 else f"{threads} threads"
         self.description = f"Numba with {instructions()} on {counted}"
 
-    def capacity(self, shape: tuple[int, ...]) -> int:
-        return max(1, min(_CITIES_A_STACK // shape[0], 2**21 // (shape[0] * shape[1])))
+    def capacity(self, shape: tuple[int, ...], left: float) -> int:
+        """Stacks shrink towards the end, so that the threads finish together."""
+        n, width = shape
+        work = n * (min(n, DENSE_UP_TO) + _WORK_A_CITY)
+        most = min(_WORK_A_STACK // work, _NUMBERS_A_STACK // (n * width))
+        share = math.inf if self.workers == 1 else left / (2 * self.workers)
+        return int(max(1, min(most, max(share, most // 64))))
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
         if stack.n > DENSE_UP_TO:

@@ -13,6 +13,8 @@ from gpuhk.runtime.errors import GpuhkError
 def device_array(data: Any) -> Any:
     """A CuPy view of anything that speaks DLPack."""
     cupy = import_cupy()
+    if hasattr(data, "detach"):  # a PyTorch tensor that tracks gradients refuses export
+        data = data.detach()
     try:
         array = data if isinstance(data, cupy.ndarray) else cupy.from_dlpack(data)
     except (TypeError, ValueError, RuntimeError, BufferError) as error:

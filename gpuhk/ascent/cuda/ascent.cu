@@ -57,7 +57,7 @@ __device__ inline void ascend(
         double divisor, double radius, const float* ends, const int* candidates,                  \
         const float* reaches, const float* drifts, int stages, int retries, float tolerance,      \
         float tick, float travelling_tick, float patience, float first_size, float unit_stride,   \
-        float unsettled_drift, int wrap_up, u64* saved, int words, int budget,                    \
+        float unsettled,       int wrap_up, u64* saved, int words, int budget,                    \
         double* values, double* penalties, int* status                                            \
     ) {                                                                                           \
         const u64 k = blockIdx.x;                                                                 \
@@ -65,7 +65,7 @@ __device__ inline void ascend(
         ascend<in_shared>(                                                                        \
             {data + k * n * dim, matrix, dim, norm, rounding, torus, divisor, radius}, n,         \
             {ends, candidates, reaches, drifts, stages, retries, tolerance, tick,                 \
-             travelling_tick, patience, first_size, unit_stride, unsettled_drift, wrap_up != 0},  \
+             travelling_tick, patience, first_size, unit_stride, unsettled, wrap_up != 0},        \
             saved + k * (STATE_BYTES / 8 + words), words, budget,                                 \
             {values + k, penalties + k * n, status + 4 * k}                                       \
         );                                                                                        \

@@ -13,6 +13,7 @@ from gpuhk.ascent.cuda.devices import Gpu, first_line, import_cupy, open_gpu, op
 from gpuhk.ascent.cuda.layout import BYTES_A_CITY, MOST_CITIES, expected_work
 from gpuhk.ascent.protocol import ABANDON, ORDER, Bounds
 from gpuhk.ascent.schedule import Schedule
+from gpuhk.instances.checks import exceeds_every_tour
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
 
@@ -34,7 +35,7 @@ class CudaBackend:
         for turn in enumerate(self.gpus * _STREAMS):
             self._idle.put(turn)
 
-    def capacity(self, shape: tuple[int, ...]) -> int:
+    def capacity(self, shape: tuple[int, ...], left: float) -> int:
         n, width = shape
         each = _device_bytes(n, width)
         in_one_launch = self.gpus[0].multiprocessors * max(
@@ -60,11 +61,15 @@ class CudaBackend:
         finally:
             self._idle.put(turn)
         if monitor[ORDER] != ABANDON:
-            # The host has not seen device arrays. It fetches the odd ones, to give its own errors.
-            odd = findings & (launch.FAULTY | launch.FORBIDDEN_EDGES) * (not on_host)
-            for k in np.flatnonzero(odd).tolist():
-                stack.part(k, k + 1).on_host()
+            if not on_host and (findings & launch.FAULTY).any():
+                # The host gives its own error, or mends what is as good as symmetric.
+                return self.ascend(stack.on_host(), schedule, monitor)
             _recheck(gpu, stack, bounds)
+            if not on_host:
+                for k in np.flatnonzero(findings & launch.FORBIDDEN_EDGES).tolist():
+                    matrix = stack.part(k, k + 1).on_host().data[0]
+                    if exceeds_every_tour(matrix, bounds.values[k]):
+                        bounds.values[k] = np.inf
         return bounds
 
     def _run(

@@ -8,7 +8,7 @@ struct Schedule {
     const float* reaches;
     const float* drifts;
     int stages, retries;
-    float tolerance, tick, travelling_tick, patience, first_size, unit_stride, unsettled_drift;
+    float tolerance, tick, travelling_tick, patience, first_size, unit_stride, unsettled;
     bool wrap_up;  // go to the proof after the next checkpoint
 };
 
@@ -62,7 +62,7 @@ struct Course {
             clock = checked_clock = plan.ends[1];
         } else {
             stage += 1;
-            settled = drift <= plan.unsettled_drift && disagreement <= UNSETTLED && stage == plan.stages;
+            settled = greater(drift, disagreement) <= plan.unsettled && stage == plan.stages;
         }
     }
 };

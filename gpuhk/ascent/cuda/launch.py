@@ -8,7 +8,7 @@ from gpuhk.ascent.cuda.devices import Gpu
 from gpuhk.ascent.cuda.layout import STATE_BYTES, layout_of
 from gpuhk.ascent.protocol import ABANDON, ORDER, STEP, WRAP_UP, Bounds
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.instances.metrics import MATRIX, Metric
+from gpuhk.instances.metrics import MATRIX, NEXT_WHOLE, Metric
 from gpuhk.instances.stack import Stack
 
 # Edge evaluations that a multiprocessor is given in one launch. Estimated from instruction counts
@@ -50,8 +50,16 @@ def run_stack(
             return Bounds(proved, penalties.get(), settled != 0, steps), findings
 
 
+def is_tabulated(metric: Metric) -> bool:
+    """Whether the host computes the costs.
+
+    GEO and GEOM truncate, so the last bit of the device's asin could show. Scaled files are rare.
+    """
+    return metric.minutes or metric.rounding == NEXT_WHOLE or metric.factor != 1
+
+
 def _upload(cupy: Any, gpu: Gpu, stack: Stack) -> tuple[Any, Metric]:
-    if stack.metric.minutes:  # GEO truncates, so the last bit of the device's asin could show
+    if is_tabulated(stack.metric):
         matrices, cities = np.empty((len(stack), stack.n, stack.n)), np.arange(stack.n)
         for matrix, instance in zip(matrices, stack.on_host(), strict=True):
             for first in range(0, stack.n, 256):

@@ -18,7 +18,7 @@ class NumpyBackend:
     most_cities = 10_000
     workers = 1  # its many small calls hold the GIL
 
-    def capacity(self, shape: tuple[int, ...]) -> int:
+    def capacity(self, shape: tuple[int, ...], left: float) -> int:
         return max(1, min(6400 // shape[0], 2**21 // shape[0] ** 2))
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:

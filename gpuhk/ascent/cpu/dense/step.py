@@ -8,7 +8,7 @@ from gpuhk.ascent.cpu.dense.slots import Sets, Slot
 from gpuhk.ascent.cpu.dense.trees import in_tree, measure
 from gpuhk.ascent.cpu.rule import end_stage, stage_is_over, step_size, tick
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.runtime.compiled import inlined
+from gpuhk.runtime.compiled import flag, inlined
 from gpuhk.runtime.lanes import (
     WIDTH,
     converted,
@@ -55,9 +55,9 @@ def climb(
 
     size = step_size(schedule, slot)
     unrest = _move_cities(slot, size)
-    unrest += rule.CLUSTER_UNREST * move_sets(slot, clusters, size, np.bool_(False))
+    unrest += rule.CLUSTER_UNREST * move_sets(slot, clusters, size, flag(False))
     if slot.travelling:
-        move_sets(slot, branches, size, np.bool_(True))
+        move_sets(slot, branches, size, flag(True))
         _centre(slot)
     tick(schedule, slot, size, unrest / bound)
     return True

@@ -1,0 +1,156 @@
+"""What the commands that run a stream share: where its rows go, and what is said on the way."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from typer import Exit
+
+from gpuhk import GpuhkError
+from gpuhk.formats.results import Rows, result_file
+from gpuhk_cli import common
+from gpuhk_cli.terminal import BAD_INPUT, complain, note, progress_bar, uninterrupted
+
+if TYPE_CHECKING:
+    from gpuhk.stream.feeds import Feed
+    from gpuhk.stream.run import Chunk, Job, Watch
+    from gpuhk.stream.tally import Tally
+
+Sink = Callable[["Chunk"], None]
+
+
+class Failures:
+    """Errors that are reported without stopping the other instances."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def report(self, error: GpuhkError) -> None:
+        complain(str(error))
+        self.count += 1
+
+    def files_among(self, paths: Iterable[Path]) -> list[Any]:
+        from gpuhk.formats.paths import files_in
+
+        files = []
+        for path in paths:
+            try:
+                files += files_in(path)
+            except GpuhkError as error:
+                self.report(error)
+        return files
+
+
+def bounding_job(
+    exact: bool,
+    backend: str,
+    effort: str,
+    threads: int | None,
+    device: str | None,
+    engine: str = "auto",
+    solver: str | None = None,
+    is_timed: bool = False,
+) -> "Job":
+    from gpuhk.stream.jobs import Ascent, Exact
+
+    if not exact:
+        return Ascent(common.choose_backend(backend, threads, device), effort, is_timed)
+    if backend not in ("auto", "cpu") or device:
+        raise GpuhkError("the exact LP runs on the CPU: leave out --backend and --device")
+    common.choose_backend("cpu", threads, None)
+    job = Exact(engine, solver, threads)
+    note(f"Engine {job.engine.name} with {job.engine.solver}.")
+    return job
+
+
+@contextmanager
+def outputs(as_json: bool, out: Path | None, *others: Any) -> Iterator[Sink]:
+    """`others` open sinks of their own. On Ctrl-C or an error, files keep what was finished."""
+    stopped, count = None, 0
+    with ExitStack() as files:
+        to_file = files.enter_context(result_file(out)) if out else None
+        sinks = [files.enter_context(other) for other in others if other]
+
+        def write(chunk: "Chunk") -> None:
+            nonlocal count
+            with uninterrupted():
+                if to_file:
+                    to_file(chunk.rows)
+                for sink in sinks:
+                    sink(chunk)
+                count += chunk.rows.count
+                if as_json:
+                    print_json(chunk.rows)
+
+        try:
+            yield write
+        except (KeyboardInterrupt, GpuhkError, BrokenPipeError) as error:
+            if not count:
+                raise
+            stopped = error
+        if not count:
+            raise Exit(BAD_INPUT)
+    if stopped:
+        if out:
+            note(f"{out} holds the {count:,} rows that were finished.")
+        raise stopped
+
+
+def print_json(rows: Rows) -> None:
+    from gpuhk.formats.cells import json_lines
+
+    text = memoryview(json_lines(rows.columns))
+    sys.stdout.flush()
+    while text:  # an unbuffered stream stops short at a signal
+        text = text[sys.stdout.buffer.write(text) :]
+    sys.stdout.buffer.flush()
+
+
+def follow(
+    job: "Job",
+    feed: "Feed",
+    tally: "Tally",
+    failures: Failures,
+    sinks: Iterable[Sink],
+    watch: "Watch | None" = None,
+) -> None:
+    """Run the job with a progress bar, and hand each chunk that has rows to the sinks."""
+    from gpuhk.stream.run import Watch, run
+
+    watch, sinks = watch or Watch(), list(sinks)
+    with progress_bar("instances") as update:
+
+        def look() -> None:
+            update(tally.instances, feed.expected, _steps_within(watch))
+
+        with closing(run(job, feed, watch, look)) as chunks:
+            for chunk in chunks:
+                for error in dict.fromkeys(chunk.faults):
+                    failures.report(error)
+                if chunk.rows.count:
+                    for sink in sinks:
+                        sink(chunk)
+                tally.add(chunk)
+                look()
+
+
+def _steps_within(watch: "Watch") -> str:
+    from gpuhk.ascent.api import progress_in
+
+    if watch.large is None:
+        return ""
+    return f"{watch.large}: {common.steps_shown(progress_in(watch.monitor))}"
+
+
+def lister(
+    most: int, tally: "Tally", line: Callable[[Rows, int], str], say: Callable[[str], None]
+) -> Sink:
+    """Shows the first rows of a run."""
+
+    def show(chunk: "Chunk") -> None:
+        for k in range(min(most - tally.bounds.count, chunk.rows.count)):
+            say(line(chunk.rows, k))
+
+    return show

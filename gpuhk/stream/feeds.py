@@ -1,0 +1,150 @@
+"""Where stacks come from: files, a random family, or what a Python caller holds."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuhk.ascent.protocol import LARGE
+from gpuhk.formats.loading import expected_count, read_files
+from gpuhk.formats.options import ReadOptions
+from gpuhk.formats.paths import PathLike
+from gpuhk.instances.arrays import holds_matrices, is_array, is_on_gpu, real_array
+from gpuhk.instances.families import RandomClass
+from gpuhk.instances.instance import Instance
+from gpuhk.instances.metrics import MATRIX, METRICS, Metric
+from gpuhk.instances.names import Numbered
+from gpuhk.instances.stack import Capacity, Stack, kind_of, parts, regrouped
+from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.threads import ahead, in_order
+
+_HEAVY_BYTES = 200e6
+_DRAWERS = 2  # threads
+
+
+@dataclass(frozen=True)
+class Feed:
+    stacks: Callable[[Capacity], Iterator[Stack]]  # may be asked once
+    expected: int  # about how many instances; exact unless they come from files
+    order: Sequence[int] | None = None  # each one's place in the input, if they are reordered
+    names: Sequence[str] = ()  # in the input's order, where they are known beforehand
+
+
+def is_heavy(stack: Stack) -> bool:
+    """Whether it must have the machine's threads and memory to itself."""
+    return stack.n >= LARGE or stack.data.nbytes > _HEAVY_BYTES
+
+
+def feed_of_family(family: RandomClass, n: int, seed: int, count: int) -> Feed:
+    """Any stretch of instances can be drawn by itself, so a few threads share the drawing."""
+
+    def draw(part: tuple[int, int]) -> Stack:
+        return family.draw(n, seed, part[0], part[1] - part[0])
+
+    def stacks(capacity: Capacity) -> Iterator[Stack]:
+        if n >= LARGE or 8 * math.prod(family.shape(n)) > _HEAVY_BYTES / 10:
+            return family.stacks(n, seed, count, capacity)
+        return in_order(draw, parts(count, family.shape(n), capacity), _DRAWERS, lambda: None)
+
+    return Feed(stacks, count)
+
+
+def feed_of_stacks(stacks: Iterable[Stack], expected: int) -> Feed:
+    return Feed(lambda capacity: regrouped(stacks, capacity, expected), expected)
+
+
+def feed_of_files(
+    files: Sequence[PathLike],
+    options: ReadOptions,
+    tell: Callable[[str], None] = lambda _: None,
+    on_error: Callable[[GpuhkError], None] | None = None,
+) -> Feed:
+    """`tell` hears how each file was read. With `on_error`, a fault ends only its own file."""
+    expected = sum(expected_count(file, options) for file in files)
+    stacks = read_files(files, options, tell, on_error)
+    return Feed(lambda capacity: ahead(regrouped(stacks, capacity, expected), is_heavy), expected)
+
+
+def feed_of_data(data: Any, metric: str | None, torus: bool) -> Feed:
+    """An Instance, an array of shape (B, N, d) or (B, N, N), or any iterable of single ones."""
+    if metric is not None:
+        require_choice("metric", metric, METRICS)
+    if torus and metric == MATRIX.name:
+        raise GpuhkError("a matrix has no torus")
+    if is_array(data) and getattr(getattr(data, "dtype", None), "kind", "") != "O":
+        return _feed_of_array(data, metric, bool(torus))
+    if isinstance(data, Instance):
+        data = [data]
+    if isinstance(data, str | bytes) or not isinstance(data, Iterable):
+        raise GpuhkError("a batch is Instances or an array; read files with gpuhk.load_all")
+    return _feed_of_instances(
+        [_as_instance(item, metric, bool(torus), f"instance {k}") for k, item in enumerate(data)]
+    )
+
+
+def _metric_of(tables: Any, metric: str | None, torus: bool, where: str) -> Metric:
+    told = None if metric is None and not torus else metric == MATRIX.name
+    return MATRIX if holds_matrices(tables, told, where) else METRICS[metric or "euclidean"]
+
+
+def _as_instance(item: Any, metric: str | None, torus: bool, name: str) -> Instance:
+    if isinstance(item, Instance):
+        return item
+    table = real_array(item, name)
+    is_matrix = metric == MATRIX.name
+    if is_matrix or (table.ndim == 2 and _metric_of(table[None], metric, torus, name) == MATRIX):
+        return Instance.from_matrix(table, name)
+    return Instance.from_points(table, metric or "euclidean", torus, name)
+
+
+def _feed_of_instances(instances: list[Instance]) -> Feed:
+    """Instances of a kind run together, wherever they stand in the input."""
+    kinds = defaultdict(list)
+    for index, instance in enumerate(instances):
+        kinds[kind_of(instance)].append(index)
+
+    def stacks(capacity: Capacity) -> Iterator[Stack]:
+        for (shape, *_), indices in kinds.items():
+            for part in parts(len(indices), shape, capacity):
+                yield Stack.of([instances[index] for index in indices[slice(*part)]])
+
+    order = [index for indices in kinds.values() for index in indices]
+    return Feed(stacks, len(instances), order, [instance.name for instance in instances])
+
+
+def _feed_of_array(data: Any, metric_name: str | None, torus: bool) -> Feed:
+    prepare: Callable[[Stack], Stack]
+    if is_on_gpu(data):
+        from gpuhk.ascent.cuda.arrays import device_array, ready_stack
+
+        array, prepare = device_array(data), ready_stack
+    else:
+        array, prepare = real_array(data, "a batch"), Stack.checked
+    _check_shape(array.shape, metric_name == MATRIX.name)
+    metric = _metric_of(array, metric_name, torus, "the batch")
+    if metric.radius and (torus or array.shape[2] != 2):
+        raise GpuhkError(f"{metric.name} takes latitude and longitude, and no torus")
+    whole = Stack(array, metric, torus, Numbered("instance ", range(len(array))))
+
+    def stacks(capacity: Capacity) -> Iterator[Stack]:
+        return (prepare(whole.part(*x)) for x in parts(len(whole), array.shape[1:], capacity))
+
+    return Feed(stacks, len(whole), names=whole.names)
+
+
+def _check_shape(shape: tuple[int, ...], of_matrices: bool) -> None:
+    if len(shape) != 3 or 0 in shape[1:] or (of_matrices and shape[1] != shape[2]):
+        wanted = "(B, N, N)" if of_matrices else "(B, N, d) or (B, N, N)"
+        hint = "; for one instance pass data[None]" if len(shape) == 2 else ""
+        raise GpuhkError(f"a batch needs the shape {wanted}, not {shape}{hint}")
+
+
+def in_input_order(feed: Feed, values: Any) -> Any:
+    """An array or a list with an entry an instance, as the stream gave them."""
+    if feed.order is None:
+        return values
+    places = np.argsort(feed.order)
+    return values[places] if isinstance(values, np.ndarray) else [values[k] for k in places]

@@ -1,0 +1,57 @@
+"""The tours or lengths that a Python caller gives, as answers for the job that measures them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gpuhk.formats.answers import Answers, AnswerSource, runs_of_tours
+from gpuhk.formats.pairing import require_each_name_once
+from gpuhk.instances.arrays import is_array, real_array
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.stream.feeds import Feed
+
+
+def source_of_given(feed: Feed, tours: Any, lengths: Any) -> AnswerSource | None:
+    given = tours if lengths is None else lengths
+    if given is None:
+        return None
+    if isinstance(given, Mapping):
+        require_each_name_once("the mapping", list(map(str, given)), feed.names)
+        given = [given[name] for name in feed.names]
+    values = _tours(given) if lengths is None else _lengths(given)
+    if len(values) != feed.expected and feed.expected != 1:
+        raise GpuhkError(f"there are {feed.expected} instances, but {len(values)} tours or lengths")
+    if feed.order is not None and feed.expected > 1:
+        is_list = isinstance(values, list)
+        values = [values[k] for k in feed.order] if is_list else values[list(feed.order)]
+
+    def answers(*_: Any) -> Iterator[Answers]:
+        if isinstance(values, list):
+            return runs_of_tours(values, None)
+        if values.ndim == 1:
+            return iter([Answers(values, None)])
+        return iter([Answers(values if values.ndim == 3 else values[:, None], None)])
+
+    return answers
+
+
+def _lengths(given: Any) -> np.ndarray:
+    lengths = real_array(given, "the lengths").astype(float).ravel()
+    if not np.isfinite(lengths).all():
+        raise GpuhkError("the lengths must be finite numbers")
+    return lengths
+
+
+def _tours(given: Any) -> Any:
+    """An array of shape (B, N) or (B, K, N); or a list, for tours of several sizes."""
+    if not (is_array(given) or isinstance(given, Iterable)):
+        raise GpuhkError("a tour must be a list of cities")
+    if not is_array(given) or getattr(getattr(given, "dtype", None), "kind", "") == "O":
+        given = [real_array(tour, "a tour") for tour in given]
+        if not given or len({tour.shape for tour in given}) > 1:
+            return given
+    tours = real_array(given, "the tours")
+    if tours.ndim not in (1, 2, 3) or 0 in tours.shape[1:-1]:
+        raise GpuhkError(f"tours need the shape (N,), (B, N) or (B, K, N), not {tours.shape}")
+    return tours[None] if tours.ndim == 1 else tours

@@ -1,0 +1,142 @@
+"""What is done to a stack: the ascent, the exact LP, or a search for tours."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuhk.ascent.choice import Choice, choose
+from gpuhk.ascent.protocol import ORDER
+from gpuhk.ascent.schedule import EFFORTS
+from gpuhk.ascent.stacks import bound_stack
+from gpuhk.formats.results import result_rows
+from gpuhk.instances.checks import no_tour
+from gpuhk.instances.instance import Instance
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.machine import thread_count
+from gpuhk.runtime.threads import Deadline
+from gpuhk.stream.feeds import Feed
+from gpuhk.stream.run import Chunk, Task, Watch
+
+_LP_CITIES_A_STACK = 1600
+
+
+class Ascent:
+    def __init__(self, choice: Choice, effort: str, is_timed: bool = False) -> None:
+        require_choice("effort", effort, EFFORTS)
+        self.choice, self.effort, self.is_timed = choice, effort, is_timed
+        self.workers = choice.backend.workers
+
+    def tasks(self, feed: Feed) -> Iterator[Task]:
+        return map(Task, feed.stacks(self.choice.capacity))
+
+    def work(self, task: Task, watch: Watch) -> Chunk:
+        stack, faults = task.stack, []
+        (values, penalties, settled, _), backend = bound_stack(
+            stack, self.choice, self.effort, watch.monitor
+        )
+        if (hopeless := values == np.inf).any():
+            faults = [no_tour(stack.names[k]) for k in np.flatnonzero(hopeless).tolist()]
+            kept = np.flatnonzero(~hopeless)
+            stack = stack.on_host().chosen(kept)
+            values, penalties, settled = values[kept], penalties[kept], settled[kept]
+        rows = result_rows(stack.names, stack.n, values, "ascent", backend).also(settled=settled)
+        if self.is_timed:
+            rows = rows.also(finished=settled | (not watch.monitor[ORDER]))
+        return Chunk(stack, rows, penalties, faults)
+
+
+class Exact:
+    def __init__(self, engine: str, solver: str | None, threads: int | None) -> None:
+        from gpuhk.lp.choice import open_engine
+
+        self._open = lambda n: open_engine(engine, solver, n, in_batch=True)
+        self.engine = self._open(4)  # a bad choice fails once, and not for each instance
+        self.workers = thread_count(threads)
+
+    def tasks(self, feed: Feed) -> Iterator[Task]:
+        return map(Task, feed.stacks(lambda shape, _: max(1, _LP_CITIES_A_STACK // shape[0])))
+
+    def work(self, task: Task, watch: Watch) -> Chunk:
+        from gpuhk.lp.api import effort_for, require_room_for_lp, solve
+
+        def solve_one(instance: Instance, value: float, pi: np.ndarray) -> Any:
+            return solve(instance, value, pi, self._open(instance.n), 1, watch.deadline)
+
+        require_room_for_lp(task.stack.names[0], task.stack.n)
+        stack, results, faults = _after_ascent(
+            task.stack, effort_for(task.stack.n), watch, solve_one
+        )
+        value, optimal, penalties = _fields(results, "value", "optimal", "penalties")
+        rows = result_rows(
+            stack.names, stack.n, value, "exact", "cpu", engine=self.engine.name, optimal=optimal
+        )
+        return Chunk(stack, rows, penalties, faults)
+
+
+class Tours:
+    """The time limit is for each instance."""
+
+    def __init__(
+        self,
+        optimal: bool,
+        seed: int,
+        kicks: int | None,
+        time_limit: float | None,
+        threads: int | None,
+    ) -> None:
+        from gpuhk.tours.api import Wish
+
+        self.wish, self.time_limit = Wish(optimal, seed, kicks, 1), time_limit
+        self.workers = thread_count(threads)
+        Deadline(time_limit)  # a bad one fails now
+
+    def tasks(self, feed: Feed) -> Iterator[Task]:
+        return map(Task, feed.stacks(lambda *_: 1))  # their times differ a thousandfold
+
+    def work(self, task: Task, watch: Watch) -> Chunk:
+        from gpuhk.tours.api import find_tour
+
+        def solve_one(instance: Instance, value: float, pi: np.ndarray) -> Any:
+            deadline = Deadline(self.time_limit, within=watch.deadline)
+            return find_tour(instance, value, pi, self.wish, deadline, lambda _: None)
+
+        stack, results, faults = _after_ascent(task.stack, "default", watch, solve_one)
+        bound, length, gap, optimal, order = _fields(
+            results, "bound", "length", "gap_percent", "optimal", "order"
+        )
+        method = results[0].method if results else "ascent"
+        rows = result_rows(
+            stack.names,
+            stack.n,
+            bound,
+            method,
+            "cpu",
+            length=length,
+            gap_percent=gap,
+            optimal=optimal,
+        )
+        return Chunk(stack, rows, np.empty((len(stack), 0)), faults, order)
+
+
+def _after_ascent(
+    stack: Stack, effort: str, watch: Watch, go_on: Callable[[Instance, float, np.ndarray], Any]
+) -> tuple[Stack, list[Any], list[GpuhkError]]:
+    """The instances for which `go_on` has a result, those results, and the others' errors."""
+    stack = stack.on_host()
+    bounds, _ = bound_stack(stack, choose("cpu", 1), effort, watch.monitor)
+    kept, results, faults = [], [], []
+    for k, instance in enumerate(stack):
+        try:
+            if bounds.values[k] == np.inf:
+                raise no_tour(instance.name)
+            results.append(go_on(instance, float(bounds.values[k]), bounds.penalties[k]))
+            kept.append(k)
+        except GpuhkError as error:
+            faults.append(error)
+    return stack.chosen(np.array(kept, int)) if faults else stack, results, faults
+
+
+def _fields(results: Sequence[Any], *names: str) -> list[np.ndarray]:
+    return [np.array([getattr(result, name) for result in results]) for name in names]

@@ -1,0 +1,43 @@
+"""What a run's rows add up to, for its summary and its warnings."""
+
+import time
+
+import numpy as np
+
+from gpuhk.ascent.api import doubt_unsettled
+from gpuhk.report.moments import Moments
+from gpuhk.runtime.compiled import seconds_compiling
+from gpuhk.stream.run import Chunk
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.bounds, self.gaps = Moments(), Moments()
+        self.instances = self.unsettled = self.unfinished = self.impossible = self.optimal = 0
+        self.backends: set[str] = set()
+        self._began, self._compiled = time.perf_counter(), seconds_compiling()
+
+    def add(self, chunk: Chunk) -> Chunk:
+        rows, own = chunk.rows, slice(len(chunk.stack))  # a single instance may have many rows
+        if not rows.count:
+            return chunk
+        self.instances += len(chunk.stack)
+        self.backends.add(rows["backend"])
+        self.bounds.add(rows["bound"])
+        self.gaps.add(rows.get("gap_percent", []))
+        self.impossible += int(np.count_nonzero(rows.get("impossible", [])))
+        self.optimal += int(np.count_nonzero(rows.get("optimal", [])))
+        if "settled" in rows.columns:
+            settled = rows["settled"][own]
+            finished = rows.get("finished", np.ones_like(settled))[own]
+            self.unfinished += int(np.count_nonzero(~finished))
+            self.unsettled += int(np.count_nonzero(finished & ~settled))
+        return chunk
+
+    def warn(self, effort: str) -> None:
+        doubt_unsettled(self.unsettled, self.instances, effort)
+
+    def seconds(self) -> tuple[float, float]:
+        """Of work, and of compiling or loading kernels."""
+        compiling = seconds_compiling() - self._compiled
+        return max(time.perf_counter() - self._began - compiling, 1e-9), compiling

@@ -1,0 +1,75 @@
+"""Check and measure users' tours, a stack at a time."""
+
+import numpy as np
+
+from gpuhk.geometry.one_tree import two_sum
+from gpuhk.geometry.prepare import kernel_input
+from gpuhk.geometry.space import Rule, cost
+from gpuhk.instances.checks import LARGEST_COST, Fault
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.compiled import bare, inlined, unsigned
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.tours.lengths import measure
+
+
+def tour_lengths(stack: Stack, tours: np.ndarray) -> np.ndarray:
+    """The (B, K) lengths of (B, K, M) tours. A fault has the flat index of its tour.
+
+    The kernel takes the usual tours. Whatever it doubts goes to `measure`, which knows a file's
+    own ids and finds the words for an error.
+    """
+    lengths = np.full(tours.shape[:2], np.nan)
+    with np.errstate(invalid="ignore"):
+        cities = np.require(tours, np.int64, ["C", "A", "W", "E"])
+    rule, data = kernel_input(stack.data, stack.metric, stack.torus)
+    _measure_usual(rule, data, cities, np.full(stack.n + 1, -1), lengths)
+    if tours.dtype.kind != "i":
+        lengths[(cities != tours).any(axis=2)] = np.nan
+    for k, ids in enumerate(stack.ids or []):
+        if ids is not None and not np.array_equal(ids, np.arange(1, stack.n + 1)):
+            lengths[k] = np.nan
+    for k, which in np.argwhere(np.isnan(lengths)).tolist():
+        try:
+            lengths[k, which] = measure(stack.instance(k), tours[k, which])
+        except GpuhkError as error:
+            raise Fault(str(error), k * tours.shape[1] + which) from error
+    return lengths
+
+
+@bare
+def _measure_usual(
+    rule: Rule, data: np.ndarray, tours: np.ndarray, seen: np.ndarray, lengths: np.ndarray
+) -> None:
+    n = len(seen) - 1
+    for k in range(tours.shape[0]):
+        for which in range(tours.shape[1]):
+            tour = tours[k, which]
+            if len(tour) == n or (len(tour) == n + 1 and tour[0] == tour[n]):
+                first = _first_number(tour, seen, k * tours.shape[1] + which)
+                if first >= 0 and n > 1:
+                    lengths[k, which] = _length(rule, data[k], tour, first)
+
+
+@inlined
+def _first_number(tour: np.ndarray, seen: np.ndarray, mark: int) -> int:
+    """0 or 1 for a permutation that counts from there, and else -1."""
+    n = len(seen) - 1
+    for place in range(n):
+        city = unsigned(tour[place])
+        if city > unsigned(n) or seen[city] == mark:
+            return -1
+        seen[city] = mark
+    if seen[0] != mark:
+        return 1
+    return 0 if seen[n] != mark else -1
+
+
+@inlined
+def _length(rule: Rule, data: np.ndarray, tour: np.ndarray, first: int) -> float:
+    """NaN if the tour uses a forbidden edge."""
+    total, lost, before = 0.0, 0.0, tour[len(data) - 1] - first
+    for place in range(len(data)):
+        edge = cost(rule, data, before, tour[place] - first)
+        total, lost = two_sum(total, lost, edge if edge < LARGEST_COST else np.nan)
+        before = tour[place] - first
+    return total + lost

@@ -1,0 +1,123 @@
+"""Recheck a data set's saved penalties, by Prim's algorithm on a whole stack at once."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuhk.formats.certificates import Certificate, digests_of
+from gpuhk.formats.penalties import SavedPenalties
+from gpuhk.formats.results import Rows, result_rows
+from gpuhk.geometry.proof import EXACT_LIMIT, PENALTY_GRID
+from gpuhk.instances.checks import LARGEST_COST
+from gpuhk.instances.stack import Stack
+from gpuhk.verify.certificate import verify
+
+_COSTS_A_STACK = 2**21
+_TOGETHER_UP_TO = 1000  # cities
+_UNCOVERED, _INFLATED = "there are no penalties", "the penalties prove less than is claimed"
+
+
+def capacity(shape: tuple[int, ...], _: float) -> int:
+    return max(1, _COSTS_A_STACK // shape[0] ** 2)
+
+
+@dataclass
+class _Faulty:
+    count: int = 0
+    first: str = ""
+
+    def add(self, stack: Stack, which: np.ndarray) -> None:
+        if which.any():
+            self.first = self.first or stack.names[int(which.argmax())]
+            self.count += int(which.sum())
+
+
+class DataSetCheck:
+    """The file's entries follow the instances' order, but may leave some out."""
+
+    def __init__(self, saved: SavedPenalties) -> None:
+        self.saved, self.used, self.seen = saved, 0, 0
+        self._faults = {_UNCOVERED: _Faulty(), _INFLATED: _Faulty()}
+
+    def rows(self, stacks: Iterable[Stack]) -> Iterator[Rows]:
+        for stack in stacks:
+            claimed, valid = self._check(stack)
+            self.seen += len(stack)
+            self._faults[_UNCOVERED].add(stack, np.isnan(claimed))
+            self._faults[_INFLATED].add(stack, ~valid & ~np.isnan(claimed))
+            bounds = np.where(valid, claimed, np.nan)  # an unproved claim is not reported as one
+            yield result_rows(
+                stack.names, stack.n, bounds, "verify", "cpu", claimed=claimed, valid=valid
+            )
+
+    def objections(self) -> list[str]:
+        """Empty if the file proves a bound for every instance seen, and for no other."""
+        causes = [
+            f"{cause} for {x.count:,} of the instances, the first {x.first!r}"
+            for cause, x in self._faults.items()
+            if x.count
+        ]
+        if left_over := len(self.saved.n) - self.used:
+            causes.append(f"{left_over:,} of its entries are for other instances")
+        return causes
+
+    def _check(self, stack: Stack) -> tuple[np.ndarray, np.ndarray]:
+        """Each instance's claim, or NaN where there is none, and whether it holds."""
+        claimed, valid = np.full(len(stack), np.nan), np.zeros(len(stack), bool)
+        digests = np.array(digests_of(stack), "S64")
+        if len(covered := self._covered(digests, stack.n)):
+            claimed[covered] = self.saved.bounds[self.used : self.used + len(covered)]
+            penalties = self.saved.penalties.read(len(covered) * stack.n).reshape(-1, stack.n)
+            part = stack if len(covered) == len(stack) else stack.chosen(covered)
+            valid[covered] = _proved(part, digests[covered], claimed[covered], penalties)
+            self.used += len(covered)
+        return claimed, valid
+
+    def _covered(self, digests: np.ndarray, n: int) -> np.ndarray:
+        coming = slice(self.used, self.used + len(digests))
+        saved = np.where(self.saved.n[coming] == n, self.saved.digests[coming], b"")
+        if np.array_equal(saved, digests):
+            return np.arange(len(digests))
+        covered: list[int] = []
+        for k, digest in enumerate(digests):
+            if len(covered) < len(saved) and saved[len(covered)] == digest:
+                covered.append(k)
+        return np.array(covered, int)
+
+
+def _proved(stack: Stack, digests: np.ndarray, bounds: np.ndarray, pi: np.ndarray) -> np.ndarray:
+    """What the quick check cannot accept gets the last word from the check of one certificate."""
+    is_usable = (np.abs(pi) < 1e10 * LARGEST_COST).all(axis=1)
+    valid = np.zeros(len(stack), bool)
+    if 4 <= stack.n <= _TOGETHER_UP_TO:
+        valid = is_usable & _accepted(stack, bounds, np.where(is_usable[:, None], pi, 0.0))
+    for k in np.flatnonzero(is_usable & ~valid).tolist():
+        claim = Certificate(f"sha256:{digests[k].decode()}", stack.metric.name, bounds[k], pi[k])
+        valid[k] = verify(stack.instance(k), claim).valid
+    return valid
+
+
+def _accepted(stack: Stack, bounds: np.ndarray, pi: np.ndarray) -> np.ndarray:
+    weights = np.minimum(stack.matrices(), LARGEST_COST) + (pi[:, :, None] + pi[:, None])
+    hub = np.partition(weights[:, 0, 1:], 1, axis=1)[:, :2]
+    terms = np.c_[_spanning_weights(weights), hub, -2 * pi, -bounds]
+    is_proved = np.array(list(map(math.fsum, terms.tolist()))) >= 0  # fsum keeps the exact sign
+    # Whole costs are owed exact arithmetic, which float64 is while nothing needs rounding.
+    is_exact = (np.rint(pi / PENALTY_GRID) * PENALTY_GRID == pi).all(axis=1)
+    is_exact &= np.abs(terms).max(axis=1) < EXACT_LIMIT / 4
+    return is_proved & (is_exact | ~stack.whole_costs())
+
+
+def _spanning_weights(weights: np.ndarray) -> np.ndarray:
+    count, n, _ = weights.shape
+    every, city = np.arange(count), np.ones(count, int)
+    nearest, joined = np.full((count, n), np.inf), np.tile(np.arange(n) == 0, (count, 1))
+    chosen = np.empty((count, n - 2))
+    for place in range(n - 2):
+        joined[every, city] = True
+        nearest = np.where(joined, np.inf, np.minimum(nearest, weights[every, city]))
+        city = nearest.argmin(axis=1)
+        chosen[:, place] = nearest[every, city]
+    return chosen
