@@ -18,6 +18,7 @@ from gpuhk.runtime.machine import require_memory
 
 FAMILIES = ("uniform", "clustered", "matrix")
 CLUSTER_SIZE = 50
+_WORTH_A_KERNEL = 10_000  # instances drawn so far
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,12 @@ class RandomClass:
     def _uniform(self, n: int, seed: int, start: int, shape: tuple[int, int, int]) -> np.ndarray:
         # Classes get streams of their own, so that their means are independent estimates.
         bits = np.random.PCG64([seed, n, *self.label.encode()])
-        return np.random.Generator(bits.advance(start * shape[1] * shape[2])).random(shape)
+        bits.advance(start * shape[1] * shape[2])
+        if start < _WORTH_A_KERNEL:
+            return np.random.Generator(bits).random(shape)
+        from gpuhk.instances.uniform import uniform_numbers
+
+        return uniform_numbers(bits, shape)
 
 
 def _clusters(uniform: np.ndarray, n: int) -> np.ndarray:
