@@ -15,7 +15,7 @@ from gpuhk.ascent.cpu.rule import (
     step_size,
     tick,
 )
-from gpuhk.ascent.cpu.sparse.graph import Graph, candidate_graph, span, tree_edges
+from gpuhk.ascent.cpu.sparse.graph import Graph, candidate_graph, span, tree_edges, used_edges
 from gpuhk.ascent.cpu.sparse.sets import Sets, branch_sets, cluster_sets, move_sets
 from gpuhk.ascent.cpu.sparse.step import Climber, drift_of, measure, move_cities, new_climber
 from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, Bounds
@@ -63,6 +63,7 @@ def ascend(
     n = len(penalties)
     edges, linkage, near = _first_graph(cities, signed(schedule.candidates[0]), threads)
     climber = new_climber(linkage.weights, near, hub_costs(cities), schedule.unit_stride)
+    kept = edges[:0]
     first_tree, first_costs = linkage.tree, linkage.weights
     clusters = branches = cluster_sets(linkage, climber, constants.FIRST_CLUSTER_WEIGHT)
     best, trial, proved = np.zeros(n), np.zeros(n), -np.inf
@@ -103,7 +104,8 @@ def ascend(
             clusters = cluster_sets(linkage, climber, constants.CLUSTER_WEIGHT)
             if course.travelling and not was_travelling:
                 branches = branch_sets(first_tree, first_costs, climber)
-        kept = edges[: len(edges) if course.leash else 0]
+        if course.leash:
+            kept = distinct(n, kept, used_edges(graph))
         edges = distinct(n, with_found(linkage.tree, found, np.inf), kept)
     _in_original_order(best, cities.original, penalties)
     return proved

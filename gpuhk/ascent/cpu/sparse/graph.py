@@ -41,6 +41,7 @@ class Graph(NamedTuple):
     starts: np.ndarray  # each block's first slot
     left: np.ndarray  # (blocks, 2): the components and edges that each block left
     tree: np.ndarray  # the slots of the spanning tree, and one spare entry
+    used: np.ndarray  # by slot: whether any step's tree has held the edge
     blocks: Forest
     rest: Forest
 
@@ -65,6 +66,7 @@ def candidate_graph(cities: Cities, edges: np.ndarray) -> Graph:
         starts,
         np.empty((count, 2), np.intp),
         np.empty(n - 1, np.uint32),
+        np.zeros(slots, np.bool_),
         new_forest(n + count, slots + PADDING * count),
         new_forest(n, slots),
     )
@@ -174,3 +176,12 @@ def tree_edges(graph: Graph) -> np.ndarray:
     for e in range(len(edges)):
         edges[e, 0], edges[e, 1] = graph.edges[graph.tree[e], 0], graph.edges[graph.tree[e], 1]
     return edges
+
+
+@kernel
+def used_edges(graph: Graph) -> np.ndarray:
+    edges, count = np.empty((len(graph.edges) + 1, 2), np.uint32), 0
+    for slot in range(len(graph.edges)):
+        edges[count, 0], edges[count, 1] = graph.edges[slot, 0], graph.edges[slot, 1]
+        count += graph.used[slot]
+    return edges[:count]

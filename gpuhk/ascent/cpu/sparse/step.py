@@ -75,6 +75,7 @@ def measure(graph: Graph, climber: Climber) -> tuple[float, bool]:
         slot = graph.tree[k]
         i, j = graph.edges[slot, 0], graph.edges[slot, 1]
         value += graph.costs[slot]
+        graph.used[slot] = True
         excess[i] += 1
         excess[j] += 1
     for city in hub_edges(climber.spokes, pi):
