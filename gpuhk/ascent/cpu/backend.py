@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpuhk.ascent.cpu.dense import ascend as dense
-from gpuhk.ascent.cpu.dense.slots import new_room
+from gpuhk.ascent.cpu.dense.slots import MOST_CITIES, new_room
 from gpuhk.ascent.cpu.sparse import ascend as sparse
 from gpuhk.ascent.protocol import LARGE, Bounds, no_bounds
 from gpuhk.ascent.schedule import COURSE, Schedule, new_course
@@ -14,7 +14,7 @@ from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.machine import instructions, require_memory
 
-DENSE_UP_TO = 256  # cities; `benchmarks/crossover.py` measures where the sparse path overtakes
+DENSE_UP_TO = MOST_CITIES  # `benchmarks/crossover.py` has the sparse path overtake about here
 
 _WORK_A_STACK, _WORK_A_CITY = 30_000_000, 100  # about half a second, which dwarfs Python's share
 _NUMBERS_A_STACK = 2**21
