@@ -15,8 +15,8 @@ an instance takes the steps that it needs. Stages of the clock end in checkpoint
 clusters and any candidate edges, and look at two shares of the bound:
 
 - *Disagreement*: what the candidates promised beyond the complete graph's 1-tree. If it is large
-  the clock goes back a little, no candidate is dropped any more, and the steps are put on a
-  *leash*: the next checkpoint comes soon, and those after it ever later.
+  the clock goes back a little, edges that trees have used stay candidates, and the steps are put
+  on a *leash*: the next checkpoint comes soon, and those after it ever later.
 - *Drift*: the averages times the stage's change of the penalties, less its mean. It is about
   what going as far again would gain. If it is large the instance starts *travelling*: the clock
   starts over, and the branches move too. If it is still large at the end, the ascent has not
@@ -25,7 +25,6 @@ clusters and any candidate edges, and look at two shares of the bound:
 The constants come from a numerical search for the least shortfall per step.
 """
 
-import math
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -87,8 +86,12 @@ LEASHED_UNTIL = 0.7  # on the clock; later steps are too small to run away
 SAME_VALUE = 1e-7  # a tour on the candidates with less disagreement ends the ascent
 MOST_CANDIDATES = 6  # a city and checkpoint
 
-_OTHER_STEPS = 1.4
-_NOISY_BELOW = 1000  # cities; drift is a sum over them, whose noise falls with their root
+_OTHER_STEPS = 1.5
+# Larger instances need more patience to end as tight. Drift is a sum over the cities, so it is
+# noisier in smaller ones, and more of it is let pass. Sizes in between are interpolated.
+_SIZES = (20, 100, 316, 1000, 5000)
+_PATIENCE = (0.8, 0.95, 1.85, 1.7, 2.0)
+_NOISE = (7.0, 2.0, 2.0, 2.0, 1.05)
 
 
 class Stage(NamedTuple):
@@ -180,7 +183,7 @@ def schedule_for(effort: str, stack: Stack) -> Schedule:
     require_choice("effort", effort, EFFORTS)
     chosen, stages = EFFORTS[effort], EFFORTS[effort].stages
     is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
-    noise = math.sqrt(1 + _NOISY_BELOW / stack.n)
+    patience, noise = (float(np.interp(stack.n, _SIZES, x)) for x in (_PATIENCE, _NOISE))
     return Schedule(
         ends=np.array([0.0, *(stage.until for stage in stages)]),
         candidates=np.array([stage.candidates for stage in stages], np.int32),
@@ -190,7 +193,7 @@ def schedule_for(effort: str, stack: Stack) -> Schedule:
         tolerance=chosen.tolerance,
         tick=1 / (chosen.steps if is_planar else _OTHER_STEPS * chosen.steps),
         travelling_tick=1 / chosen.travelling_steps,
-        patience=chosen.patience * (min(stack.n, 400) / 100) ** 0.2,
+        patience=chosen.patience * patience,
         first_size=chosen.first_size,
         unit_stride=0.83 if stack.metric == metrics.MATRIX else 0.205,
         unsettled=noise * chosen.unsettled,

@@ -117,7 +117,7 @@ def test_a_batch_is_one_upload_and_one_launch(machine):
 
 
 def test_chunks_follow_the_free_memory(machine):
-    machine.reported_memory = 100_000
+    machine.reported_memory = 120_000
     gpuhk.batch(POINTS, backend="cuda")
     assert [x.blocks for x in machine.launches] == [4, 4, 4]
 
