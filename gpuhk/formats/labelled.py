@@ -47,7 +47,7 @@ def _layout(sheet: Sheet, place: int) -> _Layout | None:
         header = [*header, ""] if texts == [len(header)] else ["", *header]
     elif not texts and (is_number(header[0]) or (header[0] and is_missing(header[0]))):
         return None
-    known = set(map(label_of, header))
+    known = set(map(label_of, header)) - {""}
 
     def shared(k: int) -> int:
         return sum(label_of(cells[k]) in known for cells in below if k < len(cells))

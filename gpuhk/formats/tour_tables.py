@@ -55,7 +55,8 @@ def _start_of(sheet: Sheet) -> int:
         is_about = (
             not words[0] or NAMES_INSTANCES.fullmatch(words[0]) or NAMES_LENGTHS.search(words[0])
         )
-        is_below_title = place > 0 and words == numbers and len(sheet.sample) > place + 1
+        is_full = words == numbers and len(numbers) > 1  # a lone 0 starts a tour down a column
+        is_below_title = is_full and 0 < place < len(sheet.sample) - 1
         if (
             numbers
             and (is_about or is_below_title)
