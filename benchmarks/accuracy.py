@@ -1,7 +1,9 @@
 """The ascent's shortfall on the reference tables, and what each effort costs."""
 
+import warnings
+
 import numpy as np
-from common import random_classes, timed, tsplib
+from common import hard, random_classes, timed, tsplib
 
 import gpuhk
 from gpuhk.instances.families import RandomClass
@@ -11,6 +13,8 @@ EFFORTS = ("fast", "default", "tight")
 sets = {f"{label} {n}": rows for (label, n), rows in random_classes().items()}
 sets["TSPLIB to 5,000"] = [known[:2] for known in tsplib(1, 5000)]
 sets["TSPLIB above 5,000"] = [known[:2] for known in tsplib(5001, 10**6)]
+sets["Hard files"] = hard()
+warnings.simplefilter("ignore", gpuhk.GpuhkWarning)
 print("shortfall in %, mean (worst):", *EFFORTS)
 for name, rows in sets.items():
     instances, exact = zip(*rows, strict=True)

@@ -1,4 +1,4 @@
-"""What the benchmark scripts share. Each takes the folder that holds tsplib/ and reference/."""
+"""What the benchmark scripts share. Most take a folder with tsplib/, hard/ and reference/."""
 
 import csv
 import os
@@ -30,7 +30,7 @@ class Known(NamedTuple):
 
 def shared() -> Path:
     if len(sys.argv) != 2:
-        sys.exit(f"usage: python {sys.argv[0]} FOLDER (with tsplib/ and reference/)")
+        sys.exit(f"usage: python {sys.argv[0]} FOLDER (with tsplib/, hard/ and reference/)")
     return Path(sys.argv[1])
 
 
@@ -41,6 +41,15 @@ def tsplib(fewest: int, most: int) -> list[Known]:
     return [
         Known(gpuhk.load(tsplib_file(row["name"])), *(float(row[k]) for k in keys)) for row in rows
     ]
+
+
+def hard() -> list[tuple[gpuhk.Instance, float]]:
+    """National, VLSI and clustered files on which an ascent is apt to stall."""
+    with open(shared() / "reference" / "hard_hk.csv") as file:
+        return [
+            (gpuhk.load(shared() / "hard" / f"{row['name']}.tsp"), float(row["hk"]))
+            for row in csv.DictReader(file)
+        ]
 
 
 def tsplib_file(name: str) -> Path:

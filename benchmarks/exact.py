@@ -8,7 +8,9 @@ from common import command, lkh_seconds, random_classes, timed, tsplib, tsplib_f
 import gpuhk
 from gpuhk.bench.lkh import run_lkh
 from gpuhk.instances.families import RandomClass
-from gpuhk.lp.api import exact_stream
+from gpuhk.stream.feeds import feed_of_stacks
+from gpuhk.stream.jobs import Exact
+from gpuhk.stream.run import run
 
 LKH_ON_PR1002 = 1.09  # seconds, on the machine that timed Concorde
 
@@ -31,7 +33,9 @@ print(
 )
 
 stack = RandomClass().draw(100, 0, 0, 300)
-seconds = timed(lambda: list(exact_stream([stack], "auto", None, 1)))[1] / len(stack)
+seconds = timed(list, run(Exact("auto", None, 1), feed_of_stacks([stack], len(stack))))[1] / len(
+    stack
+)
 print(
     f"uniform 100 in a batch: {1e3 * seconds:.1f} ms, "
     f"{seconds / lkh_seconds(100, 40):.2f} of LKH's ascent"

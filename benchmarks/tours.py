@@ -6,7 +6,7 @@ from common import lkh_seconds, timed, tsplib, tsplib_file
 import gpuhk
 from gpuhk.bench.lkh import run_lkh
 from gpuhk.instances.families import RandomClass
-from gpuhk.tours.gaps import measure
+from gpuhk.tours.lengths import measure
 
 LKH_SECONDS = 10  # of search in its one run, which follows its ascent
 

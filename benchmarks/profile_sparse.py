@@ -1,4 +1,4 @@
-"""Where the CPU ascent's time goes, and which of its loops the compiler vectorised.
+"""Where the sparse path's time goes, and which of its loops the compiler vectorised.
 
 The profile is of a large instance, whose driver runs as Python and so shows each kernel.
 """
@@ -25,7 +25,7 @@ stats = pstats.Stats(profile).get_stats_profile()
 for name, spent in sorted(stats.func_profiles.items(), key=lambda x: -x[1].tottime)[:10]:
     print(f"{name:24} {spent.tottime / stats.total_tt:4.0%}")
 
-for kernel in (step.move, step.measure, graph._span_blocks, search._search_some):
+for kernel in (step.move_cities, step.measure, graph._span_blocks, search._search_some):
     fresh = numba.njit(error_model="numpy")(kernel.py_func)  # cached code has no listing
     fresh.compile(kernel.signatures[0])
     packed = re.findall(

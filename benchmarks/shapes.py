@@ -1,0 +1,51 @@
+"""The default ascent on shapes that are not uniform, and how well `settled` tells a loose bound."""
+
+import runpy
+import secrets
+import warnings
+
+import numpy as np
+from common import shared, timed
+
+import gpuhk
+from gpuhk.instances.families import RandomClass
+from gpuhk.stream.api import BatchResult
+
+COUNTS = {60: 30, 150: 10, 400: 3, 1000: 2}
+LOOSE = 0.05  # percent
+
+warnings.simplefilter("ignore", gpuhk.GpuhkWarning)
+recipes = runpy.run_path(str(shared() / "reference" / "shapes.py"))
+
+
+def ascend(data: np.ndarray) -> tuple[BatchResult, float]:
+    runs = [timed(gpuhk.batch, data, backend="cpu", threads=1) for _ in range(2)]
+    return runs[0][0], min(seconds for _, seconds in runs) / len(data)
+
+
+def exact_value(table: np.ndarray) -> float:
+    is_matrix = table.shape[0] == table.shape[1]
+    instance = gpuhk.Instance.from_matrix(table) if is_matrix else gpuhk.Instance.from_points(table)
+    return gpuhk.exact(instance, "highs").value
+
+
+uniform = {n: ascend(RandomClass().draw(n, 1, 0, 100_000 // n).data) for n in COUNTS}
+print("mean (worst) shortfall in %, and time over a uniform instance's, at N =", *COUNTS)
+shortfalls, settled = [], []
+for name in recipes["SHAPES"]:
+    print(f"{name:10}", end="")
+    for n, count in COUNTS.items():
+        data = np.array([recipes["shape"](name, n, secrets.randbits(32)) for _ in range(count)])
+        result, seconds = ascend(data)
+        short = 100 * (1 - result.values / [exact_value(table) for table in data])
+        assert short.min() > -1e-7, "a bound above the exact one"
+        print(f"  {short.mean():.4f} ({short.max():.3f}) {seconds / uniform[n][1]:4.1f}", end="")
+        shortfalls.extend(short)
+        settled.extend(result.settled)
+    print(flush=True)
+
+is_loose, is_flagged = np.array(shortfalls) > LOOSE, ~np.array(settled)
+print(f"over {LOOSE}% short: {is_loose.sum()} of {len(is_loose)}")
+print(f"flagged among them: {is_flagged[is_loose].sum()}")
+print(f"flagged among the others: {is_flagged[~is_loose].sum()}")
+print("uniform ones flagged:", *(f"{1 - x.settled.mean():.2%}" for x, _ in uniform.values()))
