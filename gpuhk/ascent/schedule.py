@@ -10,6 +10,10 @@ moves all its cities by
 Excesses are clipped first. A set that oversteps draws every city to itself, and would otherwise
 be thrown back for the rest of the ascent.
 
+Each branch moves a second time in a *mirror image*, where every other city along the tree has the
+signs of its excess and its move turned. On a grid, penalties must form a chequerboard, whose depth
+varies as slowly as a ramp does along a line.
+
 The size falls as a *clock* runs from 0 to 1. The clock slows while the averages show *unrest*, so
 an instance takes the steps that it needs. Stages of the clock end in checkpoints, which renew the
 clusters and any candidate edges, and look at two shares of the bound:
@@ -20,7 +24,7 @@ clusters and any candidate edges, and look at two shares of the bound:
 - *Drift*: the averages times the stage's change of the penalties, less its mean. It is about
   what going as far again would gain. If it is large the instance starts *travelling*: the clock
   starts over, and the branches move too. If it is still large at the end, the ascent has not
-  *settled*.
+  *settled*. A grid shows little drift however far it has to go, and travels from the start.
 
 The constants come from a numerical search for the least shortfall per step.
 """
@@ -46,6 +50,7 @@ BASE_QUANTILE = 0.1
 # An instance's unit of length mixes the median and the mean of its spanning tree's edges.
 UNIT_OF_MEDIAN = 1.1
 UNIT_OF_MEAN = 1e-3
+SAME_LENGTH = 1e-5  # see `is_grid`
 # A city's pull, its *stride*, is `unit_stride` units and this share of its second shortest edge.
 LOCAL_STRIDE = 0.15
 # Its first penalty is minus these shares of its two shortest edges.
@@ -56,7 +61,8 @@ FIRST_CLUSTER_WEIGHT, CLUSTER_WEIGHT = 0.8, 0.11
 CLUSTER_FLOOR = 0.16  # these three are in units
 FULL_FLOOR_MOAT = 0.167
 NARROWEST_MOAT = 0.03
-# A branch's pull is this share of the edge that it hangs by.
+# A branch's pull is this share of the edge that it hangs by. In the mirror image, which tears
+# neighbours apart, no edge counts as longer than the unit.
 BRANCH_WEIGHT = 0.1
 # It earns that pull by an excess that keeps its sign, as across a narrow pass. Across a wide
 # border the excess swings, and moving would only add noise. See `earned_share`.
@@ -211,6 +217,7 @@ COURSE = np.dtype(
         ("leash", np.int64),  # zero for none
         ("stage", np.int64),
         ("retries", np.int64),
+        ("on_grid", np.bool_),
         ("travelling", np.bool_),
         ("settled", np.bool_),
     ],
@@ -224,6 +231,11 @@ def new_course() -> Course:
 
 
 # The functions below run as Python and compiled, and `cuda/course.cuh` repeats them.
+
+
+def is_grid(low: float, median: float) -> bool:
+    """From the costs of the first tree's edges at BASE_QUANTILE and in the middle."""
+    return 0.0 < median <= low * (1.0 + SAME_LENGTH)
 
 
 def step_size(schedule: Schedule, course: Course) -> float:
@@ -269,7 +281,7 @@ def heed_disagreement(schedule: Schedule, course: Course, disagreement: float) -
 
 def end_stage(schedule: Schedule, course: Course, disagreement: float, drift: float) -> None:
     """The second half of a checkpoint, if the stage is still over."""
-    if drift > schedule.drifts[course.stage] and not course.travelling:
+    if (course.on_grid or drift > schedule.drifts[course.stage]) and not course.travelling:
         course.travelling, course.stage, course.leash = True, 1, SHORTEST_LEASH
         course.clock = course.checked_clock = schedule.ends[1]
     else:

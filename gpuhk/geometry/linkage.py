@@ -91,8 +91,11 @@ def clusters(linkage: Linkage) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def branches(tree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A depth-first row from city 1, and the places [start, stop) that hang by each tree edge."""
+def branches(tree: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A depth-first row from city 1, and the places [start, stop) that hang by each tree edge.
+
+    It sets `signs` to alternate along the tree.
+    """
     n = len(tree) + 2
     degree, hangs_by = np.zeros(n, np.uint32), np.zeros(n, np.uint32)
     for e in range(len(tree)):
@@ -113,13 +116,14 @@ def branches(tree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     row, spans = np.empty(n - 1, np.uint32), np.empty((len(tree), 2), np.uint32)
     free = np.empty(n, np.uint32)  # the next place for a city's children
-    row[0] = free[1] = 1
+    row[0] = free[1] = signs[1] = 1
     for k in range(len(tree) - 1, -1, -1):
         city, e = peeled[k], hangs_by[peeled[k]]
         parent = tree[e, 0] ^ tree[e, 1] ^ city
         start = free[parent]
         row[start], spans[e, 0], spans[e, 1] = city, start, start + sizes[city]
         free[city], free[parent] = start + 1, start + sizes[city]
+        signs[city] = -signs[parent]
     return row, spans
 
 

@@ -81,7 +81,13 @@ def test_a_bound_above_every_tour_means_that_there_is_none(backend):
 
 def test_a_thin_strip_gets_the_steps_that_it_needs(backend):
     instance = Instance.from_points(uniform(200).data * [1, 0.006])
-    assert gpuhk.bound(instance, backend).value > 0.995 * gpuhk.exact(instance).value
+    assert gpuhk.bound(instance, backend).value > 0.9999 * gpuhk.exact(instance).value
+
+
+def test_a_grid_gets_its_chequerboard(backend):
+    """One black city is left over, so a tour needs one diagonal."""
+    grid = Instance.from_points(np.argwhere(np.ones((15, 15))))
+    assert gpuhk.bound(grid, backend).value == pytest.approx(224 + np.sqrt(2), rel=5e-5)
 
 
 def test_identical_points(backend):
@@ -114,7 +120,7 @@ def test_accuracy_on_the_reference_classes(backend, shared):
 
 
 @pytest.mark.parametrize(
-    ("effort", "mean", "worst"), [("default", 0.02, 0.25), ("tight", 0.003, 0.06)]
+    ("effort", "mean", "worst"), [("default", 0.004, 0.03), ("tight", 0.003, 0.06)]
 )
 def test_accuracy_on_tsplib(backend, shared, effort, mean, worst):
     table = tsplib_table(shared)

@@ -107,11 +107,13 @@ def test_solve_finds_and_proves_each_optimum():
 
 
 def test_one_warning_counts_the_ascents_that_have_not_settled():
-    data = np.random.default_rng(0).random((5, 250, 2))
-    data[1:3, :, 1] = 0  # at this effort, penalties cannot travel the length of a line
-    with pytest.warns(
-        GpuhkWarning, match="2 of 5 instances has not settled.*--effort tight"
-    ) as warned:
+    data = np.random.default_rng(0).random((20, 400, 2))
+    data[4:, :, 1] *= 1e-4  # at this effort, penalties often fail to travel the length of a line
+    with pytest.warns(GpuhkWarning, match="of 20 instances has not settled.*tight") as warned:
         result = gpuhk.batch(data, backend="cpu", effort="fast")
-    assert len(warned) == 1
-    assert result.settled.tolist() == [True, False, False, True, True]
+    (warning,) = warned
+    assert f"the ascent of {np.sum(~result.settled)} of" in str(warning.message)
+    is_loose = result.values < 0.98 * gpuhk.batch(data, backend="cpu", effort="tight").values
+    assert is_loose.any()
+    assert not result.settled[is_loose].any()
+    assert result.settled[:4].all()

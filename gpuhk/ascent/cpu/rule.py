@@ -4,6 +4,7 @@ from gpuhk.ascent import schedule
 from gpuhk.runtime.compiled import either, inlined
 from gpuhk.runtime.lanes import greater, lesser
 
+is_grid = either(schedule.is_grid)
 step_size = either(schedule.step_size)
 tick = either(schedule.tick)
 stage_is_over = either(schedule.stage_is_over)

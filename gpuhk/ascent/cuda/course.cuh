@@ -15,7 +15,7 @@ struct Schedule {
 // All zero at the start. Bit fields, because it lives in every thread's registers.
 struct Course {
     float clock, checked_clock;
-    u64 steps : 16, checked_steps : 16, leash : 13, stage : 4, retries : 7, travelling : 1, settled : 1;
+    u64 steps : 16, checked_steps : 16, leash : 13, stage : 4, retries : 7, on_grid : 1, travelling : 1, settled : 1;
 
     __device__ float step_size(const Schedule& plan) const {
         const float left = 1 - clock;
@@ -55,7 +55,7 @@ struct Course {
     }
 
     __device__ void end_stage(const Schedule& plan, float disagreement, float drift) {
-        if (drift > plan.drifts[stage] && !travelling) {
+        if ((on_grid || drift > plan.drifts[stage]) && !travelling) {
             travelling = true;
             stage = 1;
             leash = SHORTEST_LEASH;
@@ -66,6 +66,8 @@ struct Course {
         }
     }
 };
+
+__device__ inline bool is_grid(float low, float median) { return 0 < median && median <= low * (1 + SAME_LENGTH); }
 
 __device__ inline float cluster_pull(float moat, float weight, float unit, float widest_moat) {
     if (!(moat > NARROWEST_MOAT * unit)) return 0;

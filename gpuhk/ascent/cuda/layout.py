@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 SLOTS = 10  # candidate edges that a city can hold
-BYTES_A_CITY = 84 + 6 * SLOTS
+BYTES_A_CITY = 96 + 6 * SLOTS
 LENGTHS_BYTES = 24
 STATE_BYTES = 48
 PARTIAL_BYTES = 512

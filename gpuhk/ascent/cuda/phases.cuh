@@ -67,13 +67,14 @@ __device__ inline int scale_matrix(const Problem& p, const Work& w, State& s) {
 // The base and the unit of length, from the first tree.
 __device__ inline void take_measurements(const Work& w, State& s) {
     const int count = w.n - 2;
-    const float base = lesser(0.0f, block_select(w.gaps(), count, int(BASE_QUANTILE * count)));
+    const float low = block_select(w.gaps(), count, int(BASE_QUANTILE * count)), base = lesser(0.0f, low);
     float total = 0, longest = 0;
     FOR_EACH(k, 0, count) {
         total += greater(w.gaps()[k] - base, 0.0f);
         longest = greater(longest, w.gaps()[k] - base);
     }
     const float median = block_select(w.gaps(), count, count / 2) - base;
+    s.course.on_grid = is_grid(low, median + base);
     const float unit = UNIT_OF_MEDIAN * median + UNIT_OF_MEAN * block_sum(total) / count;
     const float widest_moat = WIDEST_MOAT * block_max(longest);
     if (threadIdx.x == 0) w.lengths() = {base, unit, widest_moat, -infinity(), w.lengths().rounding_unit};
@@ -146,7 +147,7 @@ __device__ inline void start_climbing(const Work& w, State& s) {
     if (s.new_clusters) find_clusters(w, s.opening() ? FIRST_CLUSTER_WEIGHT : CLUSTER_WEIGHT, w.lengths().unit, widest_moat);
     __syncthreads();
 #pragma unroll 1
-    for (int family = CLUSTERS; family < s.new_clusters + s.new_branches; ++family) inherit_averages(w, family);
+    for (int family = CLUSTERS; family < s.new_clusters + 2 * s.new_branches; ++family) inherit_averages(w, family);
     s.promised = -infinity();
     s.enter(CLIMB);
 }
@@ -179,7 +180,7 @@ __device__ inline int climb(const Work& w, const Schedule& plan, State& s) {
     const float size = s.course.step_size(plan);
     float unrest = move_cities(w, size, plan.unit_stride * w.lengths().unit);
 #pragma unroll 1
-    for (int family = CLUSTERS; family <= s.course.travelling; ++family) {
+    for (int family = CLUSTERS; family <= (s.course.travelling ? MIRRORED : CLUSTERS); ++family) {
         const float of_sets = move_sets(w, family, size, w.lengths().widest_moat);
         if (family == CLUSTERS) unrest += CLUSTER_UNREST * of_sets;
     }

@@ -11,7 +11,8 @@ constexpr float MOVE_SCALE = 1LL << 44;  // of a widest moat; 65,535 nested move
 
 template <class Value> __device__ inline void sum_along_row(const Work& w, int family, Value value) {
     FOR_EACH(place, 0, w.n - 1) {
-        w.sums()[place + 1] = (long long)(value(w.row(family)[place]) * SUM_SCALE);
+        const int city = w.row(family)[place];
+        w.sums()[place + 1] = (long long)(w.sign(family, city) * value(city) * SUM_SCALE);
         w.jumps()[place] = 0;
     }
     if (threadIdx.x == 0) w.sums()[0] = 0;
@@ -30,9 +31,11 @@ __device__ inline float move_sets(const Work& w, int family, float size, float w
         const float unclipped = sum_within(w, family, k), excess = clipped(unclipped, LARGEST_SET_EXCESS);
         const float average = w.averages(family)[k] += SET_GAIN * (excess - w.averages(family)[k]);
         float pull = w.pulls(family)[k];
-        if (family == BRANCHES) {
-            w.squares()[k] += SQUARE_GAIN * (lesser(unclipped * unclipped, LARGEST_SQUARE) - w.squares()[k]);
-            pull *= earned_share(average, w.squares()[k]);
+        if (family == MIRRORED) pull = lesser(pull, __fdividef(BRANCH_WEIGHT * w.lengths().unit, widest_moat));
+        if (family != CLUSTERS) {
+            float& square = w.squares(family)[k];
+            square += SQUARE_GAIN * (lesser(unclipped * unclipped, LARGEST_SQUARE) - square);
+            pull *= earned_share(average, square);
         }
         const long long shift = pull * (average + SET_FRESHNESS * excess) * MOVE_SCALE;
         atomicAdd(&w.jumps()[w.starts(family)[k]], u64(shift));
@@ -40,8 +43,10 @@ __device__ inline float move_sets(const Work& w, int family, float size, float w
         unrest += pull * average * average;
     }
     block_scan(w.jumps(), w.n - 1);
-    FOR_EACH(place, 0, w.n - 1)
-        w.pi()[w.row(family)[place]] += size * widest_moat * ((long long)w.jumps()[place] * (1 / MOVE_SCALE));
+    FOR_EACH(place, 0, w.n - 1) {
+        const int city = w.row(family)[place];
+        w.pi()[city] += w.sign(family, city) * size * widest_moat * ((long long)w.jumps()[place] * (1 / MOVE_SCALE));
+    }
     __syncthreads();
     return widest_moat * unrest;
 }
@@ -76,13 +81,14 @@ __device__ inline void find_branches(const Work& w, float base, float widest_moa
     FOR_EACH(city, 1, w.n) sizes[city] = next_place[city] = 1;
     FOR_EACH(k, 0, w.n - 2) {
         w.pulls(BRANCHES)[k] = widest_moat > 0 ? BRANCH_WEIGHT * greater(w.gaps()[k] - base, 0.0f) / widest_moat : 0.0f;
-        w.squares()[k] = 0;
+        w.squares(BRANCHES)[k] = w.squares(MIRRORED)[k] = 0;
     }
     __syncthreads();
     if (threadIdx.x == 0) {
 #pragma unroll 1
         for (int place = w.n - 2; place > 0; --place) sizes[w.parent()[w.row()[place]]] += sizes[w.row()[place]];
         w.row(BRANCHES)[0] = 1;
+        w.signs()[1] = 1;
 #pragma unroll 1
         for (int k = 0; k < w.n - 2; ++k) {
             const int city = w.row()[k + 1], start = next_place[w.parent()[city]];
@@ -90,6 +96,7 @@ __device__ inline void find_branches(const Work& w, float base, float widest_moa
             w.starts(BRANCHES)[k] = start;
             w.stops(BRANCHES)[k] = next_place[w.parent()[city]] = start + sizes[city];
             next_place[city] = start + 1;
+            w.signs()[city] = -w.signs()[w.parent()[city]];
         }
     }
     __syncthreads();

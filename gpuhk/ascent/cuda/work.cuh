@@ -5,7 +5,7 @@
 
 #include "block.cuh"
 
-enum Family { CLUSTERS, BRANCHES };
+enum Family { CLUSTERS, BRANCHES, MIRRORED };
 
 // What is measured once. It stands before the arrays, and not in every thread's registers.
 struct Lengths {
@@ -48,22 +48,25 @@ struct Work {
 
     // A city's candidate edges fill its first slots.
     __device__ City* filled() const { return at<City>(50); }
-    __device__ float& edge_cost(int city, int slot) const { return at<float>(84 + 4 * slot)[city]; }
+    __device__ float& edge_cost(int city, int slot) const { return at<float>(96 + 4 * slot)[city]; }
     __device__ City& edge_end(int city, int slot) const {
-        return at<City>(84 + 4 * SLOTS + 2 * slot)[city];
+        return at<City>(96 + 4 * SLOTS + 2 * slot)[city];
     }
 
-    // Two families of sets that move together, each set an interval of its family's row.
-    __device__ float* pulls(int family) const { return at<float>(52 + 4 * family); }  // in widest moats
-    __device__ float* averages(int family) const { return at<float>(60 + 4 * family); }
-    __device__ City* row(int family) const { return at<City>(68 + 2 * family); }
-    __device__ City* starts(int family) const { return at<City>(72 + 2 * family); }
-    __device__ City* stops(int family) const { return at<City>(76 + 2 * family); }
-    __device__ float* squares() const { return at<float>(80); }  // of the branches
+    // Families of sets that move together, each set an interval of its family's row. The mirrored
+    // branches are laid out as the plain ones.
+    __device__ float* pulls(int family) const { return at<float>(family ? 52 : 56); }  // in widest moats
+    __device__ City* row(int family) const { return at<City>(family ? 60 : 62); }
+    __device__ City* starts(int family) const { return at<City>(family ? 64 : 66); }
+    __device__ City* stops(int family) const { return at<City>(family ? 68 : 70); }
+    __device__ float* averages(int family) const { return at<float>(72 + 4 * family); }
+    __device__ float* squares(int family) const { return at<float>(80 + 4 * family); }  // of branches
+    __device__ float* signs() const { return at<float>(92); }
+    __device__ float sign(int family, int city) const { return family == MIRRORED ? signs()[city] : 1.0f; }
 
     __device__ float* coordinates(int axis) const { return at<float>(BYTES_A_CITY + 4 * axis); }
 };
 
-static_assert(BYTES_A_CITY == 84 + 6 * SLOTS && SLOTS % 2 == 0, "layout.py disagrees");
+static_assert(BYTES_A_CITY == 96 + 6 * SLOTS && SLOTS % 2 == 0, "layout.py disagrees");
 static_assert(LENGTHS_BYTES == sizeof(Lengths), "layout.py disagrees");
 static_assert(PARTIAL_BYTES == 8 * PARTIAL_WORDS, "layout.py disagrees");

@@ -7,7 +7,15 @@ import numpy as np
 
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.numpy.sets import Sets
-from gpuhk.ascent.numpy.trees import Linkage, boruvka, bottlenecks, branches, clusters, prim
+from gpuhk.ascent.numpy.trees import (
+    Linkage,
+    alternating_signs,
+    boruvka,
+    bottlenecks,
+    branches,
+    clusters,
+    prim,
+)
 from gpuhk.ascent.protocol import CLOCK, ORDER, PROVED, STEP, Bounds
 from gpuhk.geometry.proof import EXACT_LIMIT, PENALTY_GRID, ROUNDING_MARGIN
 
@@ -25,7 +33,7 @@ class Climbers:
     widest_moat: np.ndarray
     candidates: np.ndarray  # (B, N - 1, N - 1), true for the edges that steps look at
     clusters: Sets
-    branches: Sets
+    branches: list[tuple[Sets, np.ndarray | float]]  # and their signs, plain and mirrored
     proved: np.ndarray
     best: np.ndarray
     courses: list[rule.Course]
@@ -62,9 +70,12 @@ def ascend(
 def _start(costs: np.ndarray, whole: np.ndarray, schedule: rule.Schedule) -> Climbers:
     count, n, _ = costs.shape
     linkage = prim(costs)
-    base = np.minimum(np.sort(linkage.gaps)[:, [int(rule.BASE_QUANTILE * (n - 2))]], 0.0)
+    low, middle = np.sort(linkage.gaps)[:, [int(rule.BASE_QUANTILE * (n - 2)), (n - 2) // 2]].T
+    base, courses = np.minimum(low[:, None], 0.0), [rule.new_course() for _ in range(count)]
+    for k, course in enumerate(courses):
+        course.on_grid = rule.is_grid(low[k], middle[k])
     lengths = np.maximum(linkage.gaps - base, 0.0)
-    median = np.sort(lengths)[:, (n - 2) // 2]
+    median = middle - base[:, 0]
     unit = rule.UNIT_OF_MEDIAN * median + rule.UNIT_OF_MEAN * lengths.mean(axis=1)
     shortest = np.maximum(np.partition(costs, 1, axis=2)[:, :, :2] - base[:, :, None], 0.0)
     shortest[:, 0] = 0.0
@@ -83,10 +94,13 @@ def _start(costs: np.ndarray, whole: np.ndarray, schedule: rule.Schedule) -> Cli
         widest_moat,
         _candidates(costs[:, 1:, 1:], np.inf, np.full(count, schedule.candidates[0]), linkage),
         _clusters(linkage, rule.FIRST_CLUSTER_WEIGHT, unit, widest_moat),
-        Sets(*branches(linkage), rule.BRANCH_WEIGHT * lengths, *np.zeros((2, count, n - 2))),
+        [
+            (_branches(linkage, lengths), 1.0),
+            (_branches(linkage, np.minimum(lengths, unit[:, None])), alternating_signs(linkage)),
+        ],
         np.full(count, -np.inf),
         np.zeros((count, n)),
-        [rule.new_course() for _ in range(count)],
+        courses,
     )
 
 
@@ -111,6 +125,10 @@ def _clusters(linkage: Linkage, weight: float, unit: np.ndarray, widest_moat: np
     starts, stops, moats = clusters(linkage.gaps)
     pulls = np.vectorize(rule.cluster_pull)(moats, weight, unit[:, None], widest_moat[:, None])
     return Sets(linkage.row, starts, stops, pulls, *np.zeros((2, *moats.shape)))
+
+
+def _branches(linkage: Linkage, lengths: np.ndarray) -> Sets:
+    return Sets(*branches(linkage), rule.BRANCH_WEIGHT * lengths, *np.zeros((2, *lengths.shape)))
 
 
 def _climb(
@@ -161,7 +179,9 @@ def _step(
     move = group.stride * (group.average + rule.CITY_FRESHNESS * clipped)
     move += group.clusters.step(excess, moving, must_earn=False)
     if (travelling := moving & (group.each("travelling") != 0)).any():
-        move[travelling] += group.branches.step(excess, travelling, must_earn=True)[travelling]
+        for sets, signs in group.branches:
+            shifts = signs * sets.step(signs * excess, travelling, must_earn=True)
+            move[travelling] += shifts[travelling]
     unrest = (group.stride * group.average**2).sum(axis=1)
     unrest += rule.CLUSTER_UNREST * (group.clusters.pulls * group.clusters.averages**2).sum(axis=1)
     for k in np.flatnonzero(moving):
@@ -206,7 +226,8 @@ def _review(
     for old, new in zip(group.clusters, latest, strict=True):
         old[renewed] = new[renewed]
     group.clusters.inherit(renewed, group.average)
-    group.branches.inherit(group.each("travelling") != were_travelling, group.average)
+    for sets, signs in group.branches:
+        sets.inherit(group.each("travelling") != were_travelling, signs * group.average)
 
 
 def _renew_candidates(

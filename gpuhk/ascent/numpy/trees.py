@@ -92,6 +92,14 @@ def boruvka(nodes: int, u: np.ndarray, v: np.ndarray, weights: np.ndarray) -> np
     return np.concatenate(chosen)
 
 
+def alternating_signs(linkage: Linkage) -> np.ndarray:
+    count, places = linkage.row.shape
+    every, signs = np.arange(count), np.ones((count, places + 1))
+    for k in range(places - 1):
+        signs[every, linkage.row[:, k + 1]] = -signs[every, linkage.parents[:, k]]
+    return signs
+
+
 def branches(linkage: Linkage) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A depth-first row, and the places [start, stop) that hang by each gap's edge."""
     count, places = linkage.row.shape

@@ -8,6 +8,7 @@ from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.dense.exact import span_exactly
 from gpuhk.ascent.cpu.dense.slots import Slot
 from gpuhk.ascent.cpu.dense.trees import cost_cap, in_tree
+from gpuhk.ascent.cpu.rule import is_grid
 from gpuhk.runtime.compiled import inner
 from gpuhk.runtime.lanes import (
     WIDTH,
@@ -26,7 +27,7 @@ from gpuhk.runtime.lanes import (
 )
 
 # An average tree edge gets at least this many quanta. With fewer, rounding shows in the bound.
-_LEAST_RESOLUTION = 4096
+_LEAST_RESOLUTION = 1024
 # Costs above the cap are lowered to it. No edge that a first tree needs may come close.
 _HEADROOM = 4
 
@@ -38,7 +39,8 @@ def set_scales(slot: Slot, costs: np.ndarray, unit_stride: float) -> bool:
     for j in range(0, pitch, WIDTH):
         store(slot.penalties, j, 0.0)
     span_exactly(slot, costs)
-    base = lesser(0.0, _ranked(slot, int(rule.BASE_QUANTILE * (n - 2))))
+    low, middle = _ranked(slot, int(rule.BASE_QUANTILE * (n - 2))), _ranked(slot, (n - 2) // 2)
+    base, slot.on_grid = lesser(0.0, low), is_grid(low, middle)
     dearest = _find_nearest_two(slot, costs)
 
     merges = seconds = longest = lowest = repeated(0.0)
@@ -49,7 +51,7 @@ def set_scales(slot: Slot, costs: np.ndarray, unit_stride: float) -> bool:
         merges, seconds = merges + merge, seconds + second
         longest = greater(longest, greater(merge, where(cities > 0, second, 0.0)))
         lowest = lesser(lowest, load(slot.first, j))
-    median, mean = _ranked(slot, (n - 2) // 2) - base, summed(merges) / (n - 2)
+    median, mean = middle - base, summed(merges) / (n - 2)
     slot.origin, slot.base = smallest(lowest), base
 
     typical = greater(mean, summed(seconds) / n)

@@ -88,7 +88,7 @@ def find_clusters(slot: Slot, sets: Sets, weight: float) -> None:
 
 
 @inner
-def find_branches(slot: Slot, sets: Sets, costs: np.ndarray) -> None:
+def find_branches(slot: Slot, sets: Sets, costs: np.ndarray, longest: float) -> None:
     """The subtrees of the first tree. They are intervals of a depth-first order."""
     count, mask = slot.n - 2, (1 << slot.bits) - 1
     sizes, ends = sets.tally, sets.passed  # by city; an end is the last place given out so far
@@ -96,14 +96,15 @@ def find_branches(slot: Slot, sets: Sets, costs: np.ndarray) -> None:
         sizes[city] = 1
     for k in range(count - 1, -1, -1):
         sizes[unsigned(slot.first_parents[k])] += sizes[unsigned(slot.first_picks[k] & mask)]
-    ends[1] = 1
+    ends[1] = slot.signs[1] = 1
     for k in range(count):
         city, parent = unsigned(slot.first_picks[k] & mask), unsigned(slot.first_parents[k])
         low = ends[parent]
         sets.set_lows[k], sets.set_highs[k] = low, low + sizes[city]
         sets.row[unsigned(low + 1)], ends[city], ends[parent] = city, low + 1, low + sizes[city]
+        slot.signs[city] = -slot.signs[parent]
         length = greater(costs[city, parent] - slot.base, 0.0) / slot.quantum
-        sets.set_pulls[k] = rule.BRANCH_WEIGHT * lesser(length, slot.widest_moat)
+        sets.set_pulls[k] = rule.BRANCH_WEIGHT * lesser(length, longest)
     _lay_out(slot, sets)
 
 

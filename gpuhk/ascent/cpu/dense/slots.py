@@ -35,6 +35,7 @@ def _arrays(kind: Any, length: int, *names: str) -> list[tuple[str, Any, int]]:
 _SLOT = _record(
     # By city, in quanta. The anchor is the penalty at the start of the stage.
     *_arrays(np.float32, _ROOM, "pi", "anchor", "stride", "average", "unclipped"),
+    *_arrays(np.float32, _ROOM, "signs"),  # in the mirror image
     *_arrays(np.int32, _ROOM, "excess"),
     # As `trees` packs them. The best are the `own` keys of the highest value so far.
     *_arrays(np.int32, _ROOM, "own", "best", "nearest"),
@@ -67,8 +68,8 @@ class Room(NamedTuple):
     """The work space of one thread."""
 
     slots: np.ndarray
-    clusters: np.ndarray  # these two hold a record of sets for each slot
-    branches: np.ndarray
+    clusters: np.ndarray  # a record of sets for each slot
+    branches: np.ndarray  # two for each slot: the second is for the mirror image
     costs: np.ndarray  # (slots, N, pitch) in float64; infinite on the diagonal and in the padding
     keys: np.ndarray  # the same costs as `trees` packs them
     axes: np.ndarray  # (d, pitch): the coordinates of the instance that is moving in
@@ -82,7 +83,7 @@ def new_room(count: int, n: int, dim: int) -> Room:
     return Room(
         slots,
         _aligned(_SETS, count),
-        _aligned(_SETS, count),
+        _aligned(_SETS, count, 2),
         _aligned(np.float64, count, n, pitch),
         _aligned(np.int32, count, n, pitch),
         _aligned(np.float64, dim, pitch),

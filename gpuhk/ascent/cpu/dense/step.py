@@ -26,7 +26,7 @@ from gpuhk.runtime.lanes import (
 def climb(
     slot: Slot,
     clusters: Sets,
-    branches: Sets,
+    branches: np.ndarray,
     costs: np.ndarray,
     keys: np.ndarray,
     schedule: Schedule,
@@ -40,24 +40,28 @@ def climb(
         slot.settled = True
         return False
     bound = greater(abs(slot.highest + slot.n * slot.origin / slot.quantum), 1.0)
+    was_travelling = slot.travelling
     if slot.steps == 0:
         _copy(slot, slot.picks, slot.first_picks)
         _copy(slot, slot.parents, slot.first_parents)
         find_clusters(slot, clusters, rule.FIRST_CLUSTER_WEIGHT)
     elif stage_is_over(schedule, slot):
-        was_travelling = slot.travelling
         end_stage(schedule, slot, 0.0, _take_drift(slot) / bound)
         if slot.stage == len(schedule.drifts):
             return False
         find_clusters(slot, clusters, rule.CLUSTER_WEIGHT)
-        if slot.travelling and not was_travelling:
-            find_branches(slot, branches, costs)
 
     size = step_size(schedule, slot)
     unrest = _move_cities(slot, size)
     unrest += rule.CLUSTER_UNREST * move_sets(slot, clusters, size, flag(False))
     if slot.travelling:
-        move_sets(slot, branches, size, flag(True))
+        for image in range(2):
+            if not was_travelling:
+                find_branches(
+                    slot, branches[image], costs, slot.unit if image else slot.widest_moat
+                )
+            move_sets(slot, branches[image], size, flag(True))
+            _mirror(slot)
         _centre(slot)
     tick(schedule, slot, size, unrest / bound)
     return True
@@ -94,6 +98,16 @@ def _take_drift(slot: Slot) -> float:
         )
         store(slot.anchor, j, load(slot.pi, j))
     return abs(summed(products) - summed(averages) * summed(changes) / (slot.n - 1))
+
+
+@inlined
+def _mirror(slot: Slot) -> None:
+    """Into the mirror image, or back."""
+    for j in range(0, slot.pitch, WIDTH):
+        signs = load(slot.signs, j)
+        store(slot.pi, j, signs * load(slot.pi, j))
+        store(slot.average, j, signs * load(slot.average, j))
+        store(slot.unclipped, j, signs * load(slot.unclipped, j))
 
 
 @inlined

@@ -11,13 +11,21 @@ from gpuhk.ascent.cpu.rule import (
     checkpoint_is_due,
     end_stage,
     heed_disagreement,
+    is_grid,
     stage_is_over,
     step_size,
     tick,
 )
 from gpuhk.ascent.cpu.sparse.graph import Graph, candidate_graph, span, tree_edges, used_edges
 from gpuhk.ascent.cpu.sparse.sets import Sets, branch_sets, cluster_sets, move_sets
-from gpuhk.ascent.cpu.sparse.step import Climber, drift_of, measure, move_cities, new_climber
+from gpuhk.ascent.cpu.sparse.step import (
+    Climber,
+    drift_of,
+    measure,
+    mirror,
+    move_cities,
+    new_climber,
+)
 from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, Bounds
 from gpuhk.ascent.schedule import Course, Schedule
 from gpuhk.geometry.edges import chain, distinct, with_found
@@ -65,7 +73,10 @@ def ascend(
     climber = new_climber(linkage.weights, near, hub_costs(cities), schedule.unit_stride)
     kept = edges[:0]
     first_tree, first_costs = linkage.tree, linkage.weights
-    clusters = branches = cluster_sets(linkage, climber, constants.FIRST_CLUSTER_WEIGHT)
+    low = first_costs[int(constants.BASE_QUANTILE * (n - 2))]
+    course.on_grid = is_grid(low, first_costs[(n - 2) // 2])
+    clusters = cluster_sets(linkage, climber, constants.FIRST_CLUSTER_WEIGHT)
+    branches = (clusters, clusters)  # unused until it travels
     best, trial, proved = np.zeros(n), np.zeros(n), -np.inf
     while True:
         graph = candidate_graph(cities, edges)
@@ -85,8 +96,10 @@ def ascend(
         linkage, found = settle(cities, trial, tree_edges(graph), limits, k, threads)
         value = tree_value(linkage.weights, climber.spokes, trial, whole)
         if value > proved:
-            proved = monitor[PROVED] = value
+            proved = value
             _copy(trial, best)
+        if len(monitor) > PROVED:
+            monitor[PROVED] = proved
 
         bound = _size_of(proved, climber)
         disagreement = (promised - value) / bound
@@ -103,7 +116,7 @@ def ascend(
             _copy(climber.pi, climber.anchor)
             clusters = cluster_sets(linkage, climber, constants.CLUSTER_WEIGHT)
             if course.travelling and not was_travelling:
-                branches = branch_sets(first_tree, first_costs, climber)
+                branches = _both_images(first_tree, first_costs, climber)
         if course.leash:
             kept = distinct(n, kept, used_edges(graph))
         edges = distinct(n, with_found(linkage.tree, found, np.inf), kept)
@@ -133,11 +146,20 @@ def _first_graph(cities: Cities, k: int, threads: int) -> tuple[np.ndarray, Link
 
 
 @either
+def _both_images(tree: np.ndarray, costs: np.ndarray, climber: Climber) -> tuple[Sets, Sets]:
+    plain = branch_sets(tree, costs, climber, climber.widest_moat)
+    mirror(climber)
+    mirrored = branch_sets(tree, costs, climber, climber.unit)
+    mirror(climber)
+    return plain, mirrored
+
+
+@either
 def _climb(
     graph: Graph,
     climber: Climber,
     clusters: Sets,
-    branches: Sets,
+    branches: tuple[Sets, Sets],
     schedule: Schedule,
     course: Course,
     monitor: np.ndarray,
@@ -156,7 +178,9 @@ def _climb(
         unrest = move_cities(climber, size)
         unrest += constants.CLUSTER_UNREST * move_sets(climber, clusters, size)
         if course.travelling:
-            move_sets(climber, branches, size)
+            for image in branches:
+                move_sets(climber, image, size)
+                mirror(climber)
         tick(schedule, course, size, unrest / _size_of(highest, climber))
         monitor[STEP], monitor[CLOCK] = course.steps, course.clock
         if is_tour or monitor[ORDER] or checkpoint_is_due(schedule, course):

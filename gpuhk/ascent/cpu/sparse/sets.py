@@ -34,12 +34,13 @@ def cluster_sets(linkage: Linkage, climber: Climber, weight: float) -> Sets:
 
 
 @kernel
-def branch_sets(tree: np.ndarray, costs: np.ndarray, climber: Climber) -> Sets:
-    row, spans = branches(tree)
+def branch_sets(tree: np.ndarray, costs: np.ndarray, climber: Climber, longest: float) -> Sets:
+    """For the image that the climber is in. It also sets the signs of the mirror."""
+    row, spans = branches(tree, climber.signs)
     pulls = np.empty(len(costs))
     for e in range(len(costs)):
         length = greater(costs[e] - climber.base, 0.0)
-        pulls[e] = rule.BRANCH_WEIGHT * lesser(length, climber.widest_moat)
+        pulls[e] = rule.BRANCH_WEIGHT * lesser(length, longest)
     return _those_that_pull(row, spans, pulls, climber.average, np.zeros(len(pulls)))
 
 

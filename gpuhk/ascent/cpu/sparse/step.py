@@ -22,6 +22,7 @@ class Climber(NamedTuple):
     spokes: np.ndarray  # costs to city 0
     stride: np.ndarray
     reach: np.ndarray  # the local unit in which a stage's reach is given
+    signs: np.ndarray  # in the mirror image
     base: float
     unit: float
     widest_moat: float
@@ -58,6 +59,7 @@ def new_climber(
         spokes,
         stride,
         reach,
+        np.zeros(n, np.int8),
         base,
         unit,
         rule.WIDEST_MOAT * longest,
@@ -99,6 +101,15 @@ def move_cities(climber: Climber, size: float) -> float:
     for city in range(len(pi)):
         unrest += strides[city] * averages[city] * averages[city]
     return unrest
+
+
+@bare
+def mirror(climber: Climber) -> None:
+    """Into the mirror image, or back."""
+    for city in range(1, len(climber.pi)):
+        climber.pi[city] *= climber.signs[city]
+        climber.average[city] *= climber.signs[city]
+        climber.excess[city] *= climber.signs[city]
 
 
 @bare
