@@ -1,13 +1,14 @@
 """What a back end is."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.instances.stack import Stack
 
-# Slots of a monitor, the array through which a running kernel is watched and stopped.
+# Slots of a monitor, the array through which a running kernel is watched and stopped. One that
+# ends before PROVED is for an instance whose values must not be shown.
 ORDER, STEP, CLOCK, PROVED = range(4)
 # Orders: go on, prove what you have and return it, or return anything at once.
 CONTINUE, WRAP_UP, ABANDON = range(3)
@@ -24,6 +25,10 @@ class Bounds(NamedTuple):
     penalties: np.ndarray  # (B, N), which give those values
     settled: np.ndarray  # (B,), as `schedule` defines it
     steps: np.ndarray  # (B,)
+
+    def put(self, indices: np.ndarray | int, parts: tuple[Any, ...]) -> None:
+        for column, part in zip(self, parts, strict=True):
+            column[indices] = part
 
 
 def no_bounds(count: int, n: int) -> Bounds:

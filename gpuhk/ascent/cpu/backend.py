@@ -6,11 +6,14 @@ import numpy as np
 
 from gpuhk.ascent.cpu.dense import ascend as dense
 from gpuhk.ascent.cpu.dense.slots import MOST_CITIES, new_room
+from gpuhk.ascent.cpu.repeats import prove_on_all
 from gpuhk.ascent.cpu.sparse import ascend as sparse
-from gpuhk.ascent.protocol import LARGE, Bounds, no_bounds
+from gpuhk.ascent.cpu.tree_metric import solve_trees
+from gpuhk.ascent.protocol import ABANDON, LARGE, ORDER, PROVED, Bounds, no_bounds
 from gpuhk.ascent.schedule import COURSE, Schedule, new_course
 from gpuhk.geometry.prepare import cities_of, kernel_input
 from gpuhk.instances.metrics import MATRIX
+from gpuhk.instances.repeats import Repeats
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.machine import instructions, require_memory
 
@@ -40,13 +43,35 @@ class CpuBackend:
         return int(max(1, min(most, max(share, most // 64))))
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
+        bounds, trees = no_bounds(len(stack), stack.n), solve_trees(stack, monitor)
+        bounds.put(trees.indices, (trees.values, trees.penalties, True, 0))
+        if stack.n > DENSE_UP_TO:
+            for k in np.flatnonzero(~bounds.settled).tolist():
+                if (repeats := Repeats(stack.instance(k))).are_many:
+                    bounds.put(k, self._merge_and_climb(repeats, schedule, monitor))
+        left = np.flatnonzero(bounds.values == -np.inf)
+        if len(left) == len(stack):
+            return self._climb(stack, schedule, monitor)
+        if len(left):
+            bounds.put(left, self._climb(stack.chosen(left), schedule, monitor))
+        return bounds
+
+    def _merge_and_climb(
+        self, repeats: Repeats, schedule: Schedule, monitor: np.ndarray
+    ) -> tuple[float, np.ndarray, bool, int]:
+        merged = self._climb(Stack.of([repeats.merged()]), schedule, monitor[:PROVED])
+        promised, pi, settled, steps = (column[0] for column in merged)
+        if monitor[ORDER] == ABANDON:
+            return 0.0, np.zeros(repeats.instance.n), False, steps
+        value, penalties = prove_on_all(repeats, pi, self.workers)
+        return value, penalties, settled and promised - value <= schedule.unsettled * value, steps
+
+    def _climb(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
         if stack.n > DENSE_UP_TO:
             return ascend_sparsely(stack, schedule, monitor, self.workers)
         bounds = ascend_densely(stack, schedule, monitor)
         if (too_wide := np.flatnonzero(np.isnan(bounds.values))).size:
-            again = ascend_sparsely(stack.chosen(too_wide), schedule, monitor, 1)
-            for column, part in zip(bounds, again, strict=True):
-                column[too_wide] = part
+            bounds.put(too_wide, ascend_sparsely(stack.chosen(too_wide), schedule, monitor, 1))
         return bounds
 
 
