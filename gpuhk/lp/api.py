@@ -7,12 +7,17 @@ import numpy as np
 
 from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.choice import choose
-from gpuhk.geometry.view import View
+from gpuhk.ascent.cpu.tree_metric import solve_trees
+from gpuhk.ascent.protocol import new_monitor
+from gpuhk.geometry.view import View, tour_edges
 from gpuhk.instances.checks import no_tour
 from gpuhk.instances.instance import Instance, require_instance
+from gpuhk.instances.repeats import Repeats
+from gpuhk.instances.stack import Stack
 from gpuhk.lp.choice import open_engine
 from gpuhk.lp.engine import Engine
 from gpuhk.lp.loop import CuttingPlanes, LpProgress
+from gpuhk.lp.repeats import keep_more, whole_cuts, whole_solution
 from gpuhk.runtime.machine import require_memory
 from gpuhk.runtime.threads import Deadline, watched
 
@@ -100,6 +105,59 @@ def solve(
         return ExactResult(
             value, False, np.empty((0, 2), int), np.empty(0), [], penalties, *names, 0
         )
+    trees = solve_trees(Stack.of([instance]), new_monitor())
+    if len(trees.indices):
+        edges, x = np.sort(tour_edges(trees.tours[0])).astype(np.intp), np.ones(instance.n)
+        return ExactResult(
+            float(trees.values[0]), True, edges, x, [], trees.penalties[0], *names, 0
+        )
+    if (repeats := Repeats(instance)).are_many:
+        return _solve_merged(repeats, value, penalties, engine, threads, deadline, progress)
+    return _solve_whole(instance, penalties, engine, threads, deadline, progress)
+
+
+def _solve_merged(
+    repeats: Repeats,
+    value: float,
+    penalties: np.ndarray,
+    engine: Engine,
+    threads: int,
+    deadline: Deadline,
+    progress: Callable[[LpProgress], None] | None,
+) -> ExactResult:
+    def report(state: LpProgress) -> None:
+        if progress:  # what is proved of the merged instance need not hold for the whole one
+            progress(state._replace(round=rounds + state.round, proved=value))
+
+    view, start, rounds = View(repeats.instance, threads), penalties, 0
+    while True:
+        merged = repeats.merged()
+        fresh = engine.anew(merged.n)
+        result = _solve_whole(merged, start[repeats.is_kept], fresh, threads, deadline, report)
+        start, rounds = repeats.penalties(result.penalties), rounds + result.rounds
+        proof = view.survey(view.arranged(start), 0.0, 2)
+        if proof.value > value:
+            value, penalties = proof.value, start
+        noise = engine.tolerance * result.value
+        is_met = result.value - value <= noise
+        if is_met or not result.optimal or repeats.is_kept.all():
+            break
+        keep_more(repeats, view.original(proof.linkage.tree), start, noise / view.n)
+    edges, x = whole_solution(repeats, result.edges, result.x)
+    optimal, cuts = result.optimal and is_met, whole_cuts(repeats, result.cuts)
+    return ExactResult(
+        value, optimal, edges, x, cuts, penalties, engine.name, engine.solver, rounds
+    )
+
+
+def _solve_whole(
+    instance: Instance,
+    penalties: np.ndarray,
+    engine: Engine,
+    threads: int,
+    deadline: Deadline,
+    progress: Callable[[LpProgress], None] | None,
+) -> ExactResult:
     view = View(instance, threads)
     loop = CuttingPlanes(view, engine, view.arranged(penalties))
     loop.run(deadline, progress)
@@ -113,6 +171,7 @@ def solve(
         loop.x[support].clip(max=1.0),
         [view.original(side) for side in loop.core.pool.sides],
         view.restored(loop.best.pi),
-        *names,
+        engine.name,
+        engine.solver,
         loop.rounds,
     )

@@ -41,6 +41,9 @@ class CvxpyEngine:
         self.edges, self.costs = np.empty((0, 2), np.uint32), np.empty(0)
         self.cuts = sparse.csr_array((0, 0))
 
+    def anew(self, n: int) -> "CvxpyEngine":
+        return CvxpyEngine(n, self.solver)
+
     def add_edges(self, edges: np.ndarray, costs: np.ndarray, rows: Ragged) -> None:
         self.edges, self.costs = np.r_[self.edges, edges], np.r_[self.costs, costs]
         self.cuts = sparse.hstack([self.cuts, _matrix(rows, len(edges))], format="csr")

@@ -20,6 +20,9 @@ class Engine(Protocol):
     solver: str
     tolerance: float  # of the relative gap between its primal value and a proof from its duals
 
+    def anew(self, n: int) -> "Engine":
+        """An empty engine of the same kind."""
+
     def add_edges(self, edges: np.ndarray, costs: np.ndarray, rows: Ragged) -> None:
         """`rows` lists, for each cut so far, the new edges that cross it."""
 

@@ -35,6 +35,9 @@ class HighsEngine:
         two, empty = np.full(n, 2.0), np.zeros(n, np.int32)
         self.highs.addRows(n, two, two, 0, empty, empty[:0], two[:0])
 
+    def anew(self, n: int) -> "HighsEngine":
+        return HighsEngine(n)
+
     def add_edges(self, edges: np.ndarray, costs: np.ndarray, rows: Ragged) -> None:
         if self.highs.getModelStatus() == _Status.kOptimal:
             # The solution stays feasible. The dual simplex would first throw it away.
