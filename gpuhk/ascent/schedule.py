@@ -10,9 +10,9 @@ moves all its cities by
 Excesses are clipped first. A set that oversteps draws every city to itself, and would otherwise
 be thrown back for the rest of the ascent.
 
-Each branch moves a second time in a *mirror image*, where every other city along the tree has the
-signs of its excess and its move turned. On a grid, penalties must form a chequerboard, whose depth
-varies as slowly as a ramp does along a line.
+On a grid, penalties must form a chequerboard, whose depth varies as slowly as a ramp does along a
+line. There each branch moves a second time, in a *mirror image*: every other city along the tree
+has the signs of its excess and its move turned.
 
 The size falls as a *clock* runs from 0 to 1. The clock slows while the averages show *unrest*, so
 an instance takes the steps that it needs. Stages of the clock end in checkpoints, which renew the
@@ -96,7 +96,7 @@ _OTHER_STEPS = 1.5
 # Larger instances need more patience to end as tight. Drift is a sum over the cities, so it is
 # noisier in smaller ones, and more of it is let pass. Sizes in between are interpolated.
 _SIZES = (20, 100, 316, 1000, 5000)
-_PATIENCE = (0.8, 0.95, 1.85, 1.7, 2.0)
+_PATIENCE = (0.8, 0.95, 1.75, 1.45, 1.7)
 _NOISE = (7.0, 2.0, 2.0, 2.0, 1.05)
 
 
@@ -141,8 +141,8 @@ EFFORTS = {
         stages=(
             _OPENING,
             Stage(0.35, 6, 0.7, 5e-3),
-            Stage(0.68, 6, 0.4, 1e-3),
-            Stage(1.0, 5, 0.2, 8e-5),
+            Stage(0.68, 6, 0.5, 1e-3),
+            Stage(1.0, 5, 0.3, 8e-5),
         ),
     ),
     "tight": Effort(

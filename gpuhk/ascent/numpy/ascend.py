@@ -178,10 +178,10 @@ def _step(
     group.average[moving] += rule.CITY_GAIN * (clipped - group.average)[moving]
     move = group.stride * (group.average + rule.CITY_FRESHNESS * clipped)
     move += group.clusters.step(excess, moving, must_earn=False)
-    if (travelling := moving & (group.each("travelling") != 0)).any():
-        for sets, signs in group.branches:
-            shifts = signs * sets.step(signs * excess, travelling, must_earn=True)
-            move[travelling] += shifts[travelling]
+    which = moving
+    for (sets, signs), needed in zip(group.branches, ("travelling", "on_grid"), strict=True):
+        if (which := which & (group.each(needed) != 0)).any():
+            move[which] += (signs * sets.step(signs * excess, which, must_earn=True))[which]
     unrest = (group.stride * group.average**2).sum(axis=1)
     unrest += rule.CLUSTER_UNREST * (group.clusters.pulls * group.clusters.averages**2).sum(axis=1)
     for k in np.flatnonzero(moving):

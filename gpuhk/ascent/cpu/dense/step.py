@@ -55,13 +55,14 @@ def climb(
     unrest = _move_cities(slot, size)
     unrest += rule.CLUSTER_UNREST * move_sets(slot, clusters, size, flag(False))
     if slot.travelling:
-        for image in range(2):
+        for image in range(1 + slot.on_grid):
             if not was_travelling:
                 find_branches(
                     slot, branches[image], costs, slot.unit if image else slot.widest_moat
                 )
             move_sets(slot, branches[image], size, flag(True))
-            _mirror(slot)
+            if slot.on_grid:
+                _mirror(slot)
         _centre(slot)
     tick(schedule, slot, size, unrest / bound)
     return True

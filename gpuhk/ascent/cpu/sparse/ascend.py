@@ -117,8 +117,8 @@ def ascend(
             clusters = cluster_sets(linkage, climber, constants.CLUSTER_WEIGHT)
             if course.travelling and not was_travelling:
                 branches = _both_images(first_tree, first_costs, climber)
-        if course.leash:
-            kept = distinct(n, kept, used_edges(graph))
+        # Round a city that has sunk, the new edges form a star. The old tree offers a way out.
+        kept = distinct(n, kept, used_edges(graph)) if course.leash else tree_edges(graph)
         edges = distinct(n, with_found(linkage.tree, found, np.inf), kept)
     _in_original_order(best, cities.original, penalties)
     return proved
@@ -178,9 +178,11 @@ def _climb(
         unrest = move_cities(climber, size)
         unrest += constants.CLUSTER_UNREST * move_sets(climber, clusters, size)
         if course.travelling:
-            for image in branches:
-                move_sets(climber, image, size)
-                mirror(climber)
+            move_sets(climber, branches[0], size)
+        if course.travelling and course.on_grid:
+            mirror(climber)
+            move_sets(climber, branches[1], size)
+            mirror(climber)
         tick(schedule, course, size, unrest / _size_of(highest, climber))
         monitor[STEP], monitor[CLOCK] = course.steps, course.clock
         if is_tour or monitor[ORDER] or checkpoint_is_due(schedule, course):
