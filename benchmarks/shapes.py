@@ -49,3 +49,9 @@ print(f"over {LOOSE}% short: {is_loose.sum()} of {len(is_loose)}")
 print(f"flagged among them: {is_flagged[is_loose].sum()}")
 print(f"flagged among the others: {is_flagged[~is_loose].sum()}")
 print("uniform ones flagged:", *(f"{1 - x.settled.mean():.2%}" for x, _ in uniform.values()))
+
+point_sets = {name: recipes["shape"](name, 20_000, 0) for name in ("line", "repeats")}
+point_sets["100 places"] = np.tile(point_sets["repeats"][:100], (200, 1))
+baseline = timed(exact_value, RandomClass().draw(20_000, 1, 0, 1).data[0])[1]
+for name, points in point_sets.items():
+    print(f"exact at 20,000, {name}: {timed(exact_value, points)[1] / baseline:.2f} of uniform")
