@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.gpus import fetched, first_line, ready_view
 
 _DLPACK_CUDA = (2, 13)  # device and managed memory
 _FEW = 3  # up to this many rows and columns, a square could as well hold points
@@ -28,6 +29,8 @@ def real_array(values: Any, what: str) -> np.ndarray:
         if array.dtype.kind in "fiub":
             return array
         return array.astype(float, casting="unsafe" if array.dtype == object else "safe")
+    except GpuhkError:
+        raise
     except (TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise GpuhkError(f"{what} must be a rectangular array of real numbers") from error
 
@@ -36,18 +39,26 @@ def _on_host(values: Any) -> Any:
     if hasattr(values, "detach"):  # PyTorch, whose gradients and half floats NumPy cannot take
         values = values.detach().cpu()
         return values.float() if "bfloat" in str(values.dtype) else values
-    if is_on_gpu(values):
-        if hasattr(values, "get"):
-            return values.get()
-        if not hasattr(values, "__array__"):
-            import cupy
-
-            return cupy.from_dlpack(values).get()
+    if is_on_gpu(values) and not _copies_itself(values):
+        return _from_gpu(values)
     if hasattr(values, "__dlpack__") and not hasattr(values, "__array__"):
         return np.from_dlpack(values)
     if isinstance(values, list | tuple) and values and is_array(values[0]):
         return [_on_host(item) for item in values]
     return values
+
+
+def _copies_itself(values: Any) -> bool:
+    """As JAX's arrays do. CuPy's have the method too, but refuse."""
+    return hasattr(values, "__array__") and not hasattr(values, "get")
+
+
+def _from_gpu(values: Any) -> np.ndarray:
+    try:
+        array = ready_view(values)
+    except (ImportError, TypeError, ValueError, RuntimeError, BufferError) as error:
+        raise GpuhkError(f"CuPy cannot take this tensor: {first_line(error)}") from error
+    return fetched(array)
 
 
 def holds_matrices(tables: Any, told: bool | None, where: str) -> bool:

@@ -10,6 +10,7 @@ from gpuhk.instances.checks import Fault, check_points, checked_matrices, whole_
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.metrics import MATRIX, UNROUNDED, Metric
 from gpuhk.instances.names import chosen_names, joined_names
+from gpuhk.runtime.gpus import fetched
 
 # How many instances of a shape, (N, d) or (N, N), a job wants next, when so many are still to come.
 Capacity = Callable[[tuple[int, ...], float], int]
@@ -95,7 +96,7 @@ class Stack:
         """A device array is fetched, and checked, as the host has not seen it yet."""
         if isinstance(self.data, np.ndarray):
             return self
-        return replace(self, data=self.data.get()).checked()
+        return replace(self, data=fetched(self.data)).checked()
 
     def matrices(self) -> np.ndarray:
         """All costs, (B, N, N)."""
