@@ -1,0 +1,40 @@
+"""The values that given penalties prove, a stack at a time."""
+
+import numpy as np
+
+from gpuhk.ascent.cpu.dense.exact import span_exactly, tabulate
+from gpuhk.ascent.cpu.dense.slots import MOST_CITIES, Room, new_room
+from gpuhk.geometry.one_tree import tree_value
+from gpuhk.geometry.prepare import kernel_input, proved_value
+from gpuhk.geometry.space import Rule
+from gpuhk.instances.metrics import MATRIX
+from gpuhk.instances.stack import Stack
+from gpuhk.runtime.compiled import bare
+
+
+def proved_values(stack: Stack, penalties: np.ndarray) -> np.ndarray:
+    if stack.n > MOST_CITIES:
+        return np.array([proved_value(*one) for one in zip(stack, penalties, strict=True)])
+    rule, data = kernel_input(stack.data, stack.metric, stack.torus)
+    room = new_room(1, stack.n, 0 if stack.metric == MATRIX else data.shape[2])
+    values = np.empty(len(stack))
+    _prove_densely(rule, data, stack.whole_costs(), penalties, room, values)
+    return values
+
+
+@bare
+def _prove_densely(
+    rule: Rule,
+    data: np.ndarray,
+    whole: np.ndarray,
+    penalties: np.ndarray,
+    room: Room,
+    values: np.ndarray,
+) -> None:
+    slot, costs = room.slots[0], room.costs[0]
+    for k in range(len(data)):
+        tabulate(rule, data[k], room.axes, costs)
+        for city in range(slot.n):
+            slot.penalties[city] = penalties[k, city]
+        span_exactly(slot, costs)
+        values[k] = tree_value(slot.weights[: slot.n - 2], costs[0], penalties[k], whole[k])
