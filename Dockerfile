@@ -13,6 +13,7 @@ RUN pip install --no-cache-dir "/src[${CUDA}]" && rm -r /src \
 USER gpuhk
 WORKDIR /data
 # Compiles the dense and the sparse kernels into the user's cache, for processors like the builder's.
+# CUDA's are compiled for the card at hand: a volume at /home/gpuhk/.cache keeps them.
 RUN gpuhk batch --count 1 --backend cpu && gpuhk batch -n 1000 --count 1 --backend cpu
 ENTRYPOINT ["gpuhk"]
 CMD ["batch"]

@@ -31,25 +31,40 @@ class Choice(NamedTuple):
         return 1 if beyond else self.backend.capacity(shape, left)
 
 
-def choose(name: str, threads: int | None = None, devices: Sequence[int] | None = None) -> Choice:
+def choose(
+    name: str,
+    threads: int | None = None,
+    devices: Sequence[int] | None = None,
+    recheck: str = "sample",
+    home: int | None = None,
+) -> Choice:
+    """`home` is the GPU that holds the data, if one does."""
     require_choice("back end", name, ("auto", *BACKENDS))
-    count = thread_count(threads)
+    require_choice("recheck", recheck, ("sample", "all"))
+    count, is_asked = thread_count(threads), name != "auto" or devices is not None
     if devices is not None and name in ("cpu", "numpy"):
         raise GpuhkError(f"a device was given, but the back end {name} uses no GPU")
-    if name != "auto" or devices is not None:
-        return Choice(_open(name if devices is None else "cuda", count, devices), "as asked", count)
-    cpu = _open("cpu", count)
+    if home is not None and devices and home not in devices:
+        raise GpuhkError(
+            f"the array is on GPU {home}, which is not among the devices given: move it, or "
+            "give no devices"
+        )
+    if name in ("cpu", "numpy"):
+        return Choice(_open(name, count), "as asked", count)
+    from gpuhk.ascent.cuda.backend import CudaBackend
+
     try:
-        return Choice(_open("cuda", count), "a GPU is usable", count, cpu)
+        cuda = CudaBackend(devices if home is None else [home], recheck == "all")
     except GpuhkError as error:
-        return Choice(cpu, str(error), count)
+        if is_asked:
+            raise
+        return Choice(_open("cpu", count), str(error), count)
+    if is_asked:
+        return Choice(cuda, "as asked", count)
+    return Choice(cuda, "a GPU is usable", count, _open("cpu", count))
 
 
-def _open(name: str, threads: int, devices: Sequence[int] | None = None) -> Backend:
-    if name == "cuda":
-        from gpuhk.ascent.cuda.backend import CudaBackend
-
-        return CudaBackend(devices)
+def _open(name: str, threads: int) -> Backend:
     if name == "numpy":
         from gpuhk.ascent.numpy.backend import NumpyBackend
 

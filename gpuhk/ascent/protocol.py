@@ -26,7 +26,7 @@ class Bounds(NamedTuple):
     settled: np.ndarray  # (B,), as `schedule` defines it
     steps: np.ndarray  # (B,)
 
-    def put(self, indices: np.ndarray | int, parts: tuple[Any, ...]) -> None:
+    def put(self, indices: np.ndarray | int | slice, parts: tuple[Any, ...]) -> None:
         for column, part in zip(self, parts, strict=True):
             column[indices] = part
 

@@ -230,7 +230,7 @@ def new_course() -> Course:
     return SimpleNamespace(**dict.fromkeys(COURSE.fields or (), 0))
 
 
-# The functions below run as Python and compiled, and `cuda/course.cuh` repeats them.
+# The functions below run as Python and compiled, and `cuda/kernels/course.cuh` repeats them.
 
 
 def is_grid(low: float, median: float) -> bool:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from gpuhk.ascent.cuda.source import OPTIONS, kernel_source
+from gpuhk.ascent.cuda.source import OPTIONS
 
 
 class Architecture(NamedTuple):
@@ -26,36 +26,33 @@ ARCHITECTURES = {
     90: Architecture(2048, 32, 228, 1),
     120: Architecture(1536, 24, 100, 1),
 }
+SOURCE_NAME = "ascent.cu"
 _REGISTERS = 65_536
 
 
-class Usage(NamedTuple):
+class Compiled(NamedTuple):
     registers: int  # a thread
-    spilled_bytes: int
+    spilled_bytes: int  # with any other use of local memory
+    cubin: bytes
 
 
-def compile_for(architecture: int) -> dict[str, Usage]:
+def compile_for(source: str, architecture: int, *options: str) -> Compiled:
+    """The source must hold one kernel."""
     from cupy_backends.cuda.libs import nvrtc
 
-    program = nvrtc.createProgram(kernel_source(), "ascent.cu", (), ())
+    program = nvrtc.createProgram(source, SOURCE_NAME, (), ())
     try:
         # CuPy adds -ftz and the architecture to the product's options.
-        nvrtc.compileProgram(
-            program, (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")
-        )
+        added = ("-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")
+        nvrtc.compileProgram(program, (*OPTIONS, *added, *options))
+        log = nvrtc.getProgramLog(program)
+        cubin = nvrtc.getCUBIN(program) + b"\0"  # CuPy drops the last byte
     except nvrtc.NVRTCError as error:
         raise RuntimeError(nvrtc.getProgramLog(program)) from error
-    else:
-        reports = nvrtc.getProgramLog(program).split("Compiling entry function '")[1:]
     finally:
         nvrtc.destroyProgram(program)
-    return {
-        report.split("'")[0]: Usage(
-            int(re.findall(r"Used (\d+) registers", report)[0]),
-            sum(map(int, re.findall(r"(\d+) bytes spill", report))),
-        )
-        for report in reports
-    }
+    spilled = sum(map(int, re.findall(r"(\d+) bytes (?:spill|stack frame)", log)))
+    return Compiled(int(re.findall(r"Used (\d+) registers", log)[0]), spilled, cubin)
 
 
 def occupancy(limits: Architecture, registers: int, threads: int, shared_bytes: int) -> float:

@@ -57,6 +57,7 @@ def batch(
     threads: int | None = None,
     *,
     devices: Sequence[int] | None = None,
+    recheck: str = "sample",
     progress: Progress = None,
 ) -> BatchResult:
     """Lower bounds of many instances, in input order.
@@ -65,7 +66,7 @@ def batch(
     costs. An array may live on a GPU. `progress` is given the count done and in all.
     """
     feed, tally = feed_of_data(data, metric, torus), Tally()
-    job = Ascent(choose(backend, threads, devices), effort)
+    job = Ascent(choose(backend, threads, devices, recheck, feed.gpu), effort)
     rows: list[Rows] = []
     penalties: list[np.ndarray] = []
     for chunk in _chunks(job, feed, tally, progress):
@@ -91,6 +92,7 @@ def gap(
     backend: str = "auto",
     effort: str = "default",
     threads: int | None = None,
+    recheck: str = "sample",
 ) -> GapResult:
     """Compare tours, or only their lengths, with the bounds of `data`, which is as for `batch`.
 
@@ -101,7 +103,11 @@ def gap(
     if tours is not None and lengths is not None:
         raise GpuhkError("give tours or lengths, not both")
     feed, tally = feed_of_data(data, metric, torus), Tally()
-    bounding = Exact("auto", None, threads) if exact else Ascent(choose(backend, threads), effort)
+    bounding: Ascent | Exact
+    if exact:
+        bounding = Exact("auto", None, threads)
+    else:
+        bounding = Ascent(choose(backend, threads, None, recheck, feed.gpu), effort)
     job = Gaps(bounding, source_of_given(feed, tours, lengths))
     rows = [chunk.rows for chunk in _chunks(job, feed, tally, None)]
     tally.warn(effort)

@@ -31,6 +31,7 @@ class Feed:
     expected: int  # about how many instances; exact unless they come from files
     order: Sequence[int] | None = None  # each one's place in the input, if they are reordered
     names: Sequence[str] = ()  # in the input's order, where they are known beforehand
+    gpu: int | None = None  # that holds the data
 
 
 def is_heavy(stack: Stack) -> bool:
@@ -116,13 +117,13 @@ def _feed_of_instances(instances: list[Instance]) -> Feed:
 
 
 def _feed_of_array(data: Any, metric_name: str | None, torus: bool) -> Feed:
-    prepare: Callable[[Stack], Stack]
     if is_on_gpu(data):
-        from gpuhk.ascent.cuda.arrays import device_array, ready_stack
+        from gpuhk.ascent.cuda.arrays import device_array
 
-        array, prepare = device_array(data), ready_stack
+        array = device_array(data)
     else:
-        array, prepare = real_array(data, "a batch"), Stack.checked
+        array = real_array(data, "a batch")
+    gpu = None if isinstance(array, np.ndarray) else array.device.id
     _check_shape(array.shape, metric_name == MATRIX.name)
     metric = _metric_of(array, metric_name, torus, "the batch")
     if metric.radius and (torus or array.shape[2] != 2):
@@ -130,9 +131,11 @@ def _feed_of_array(data: Any, metric_name: str | None, torus: bool) -> Feed:
     whole = Stack(array, metric, torus, Numbered("instance ", range(len(array))))
 
     def stacks(capacity: Capacity) -> Iterator[Stack]:
-        return (prepare(whole.part(*x)) for x in parts(len(whole), array.shape[1:], capacity))
+        for part in parts(len(whole), array.shape[1:], capacity):
+            # A GPU checks its own values.
+            yield whole.part(*part).checked() if gpu is None else whole.part(*part)
 
-    return Feed(stacks, len(whole), names=whole.names)
+    return Feed(stacks, len(whole), names=whole.names, gpu=gpu)
 
 
 def _check_shape(shape: tuple[int, ...], of_matrices: bool) -> None:

@@ -1,137 +1,102 @@
 """Shares stacks among GPUs, survives a lack of memory, and does not take their word for it."""
 
 import math
+import time
+import weakref
 from collections.abc import Sequence
-from functools import cache
+from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any
 
 import numpy as np
 
 from gpuhk.ascent.cuda import launch
-from gpuhk.ascent.cuda.devices import Gpu, first_line, import_cupy, open_gpu, open_gpus
-from gpuhk.ascent.cuda.layout import BYTES_A_CITY, MOST_CITIES, expected_work
-from gpuhk.ascent.protocol import ABANDON, ORDER, Bounds
+from gpuhk.ascent.cuda.arguments import FAULTY, FORBIDDEN_EDGES
+from gpuhk.ascent.cuda.devices import Gpu, gpu_numbers, open_gpu
+from gpuhk.ascent.cuda.lanes import LANES, give_back_memory, in_lane
+from gpuhk.ascent.cuda.layout import MOST_CITIES
+from gpuhk.ascent.protocol import ABANDON, ORDER, Bounds, no_bounds
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.instances.checks import exceeds_every_tour
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.machine import free_memory
 
-_STREAMS = 2  # a GPU: one stack is uploaded while another runs
-_HOST_BYTES = 100e6  # of a stack's data
-_RECHECK_TOLERANCE = 1e-11  # of the magnitudes in the sum
+_HOST_BYTES = 100e6  # of a stack's data, unless it takes more to give each multiprocessor work
+_RECHECK_SHARE = 0.5  # of the time that a lane took for the stack
 
 
 class CudaBackend:
     name = "cuda"
     most_cities = MOST_CITIES
 
-    def __init__(self, devices: Sequence[int] | None) -> None:
-        self.gpus, self.cupy = open_gpus(devices), import_cupy()
+    def __init__(self, devices: Sequence[int] | None, rechecks_all: bool = False) -> None:
+        self.gpus, free = zip(*map(open_gpu, gpu_numbers(devices)), strict=True)
         self.description = ", ".join(f"GPU {gpu.number}: {gpu.name}" for gpu in self.gpus)
-        self.workers = _STREAMS * len(self.gpus)
-        self._free_bytes = min(map(self._free_memory, self.gpus))
-        self._idle: SimpleQueue[tuple[int, Gpu]] = SimpleQueue()
-        for turn in enumerate(self.gpus * _STREAMS):
-            self._idle.put(turn)
+        self.workers = (LANES + 1) * len(self.gpus)  # one rechecks while the others feed the lanes
+        self._rechecks_all = rechecks_all
+        self._room = min(free) // (2 * LANES)  # bytes for one stack; less once they have run out
+        self._idle: SimpleQueue[tuple[Gpu, int]] = SimpleQueue()
+        for lane in range(LANES):
+            for gpu in self.gpus:
+                self._idle.put((gpu, lane))
+        for gpu in self.gpus:
+            weakref.finalize(self, give_back_memory, gpu.number).atexit = False
 
     def capacity(self, shape: tuple[int, ...], left: float) -> int:
-        n, width = shape
-        each = _device_bytes(n, width)
-        in_one_launch = self.gpus[0].multiprocessors * max(
-            launch.LAUNCH_WORK // expected_work(n), 1
-        )
-        return max(
-            1,
-            int(
-                min(
-                    in_one_launch,
-                    self._free_bytes / (2 * _STREAMS * each),
-                    _HOST_BYTES / (8 * n * width),
-                )
-            ),
-        )
+        (n, width), gpu = shape, self.gpus[0]
+        axes, each = 0 if width == n else width, 8 * n * width
+        busy = min(gpu.multiprocessors, free_memory() / (4 * each))
+        share = max(left / len(self.gpus), gpu.multiprocessors)
+        wanted = min(launch.instances_a_launch(gpu, n, axes), max(_HOST_BYTES / each, busy), share)
+        return max(1, min(math.ceil(wanted), self._fitting(gpu, n, axes)))
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
-        lane, gpu = turn = self._idle.get()
+        if launch.needs_the_host(stack.metric):
+            stack = stack.on_host()
+        gpu, lane = self._idle.get()
+        began = time.monotonic()
         try:
-            on_host = isinstance(stack.data, np.ndarray)
-            gpu = gpu if on_host else open_gpu(self.cupy, stack.data.device.id)
             bounds, findings = self._run(gpu, lane, stack, schedule, monitor)
         finally:
-            self._idle.put(turn)
-        if monitor[ORDER] != ABANDON:
-            if not on_host and (findings & launch.FAULTY).any():
-                # The host gives its own error, or mends what is as good as symmetric.
-                return self.ascend(stack.on_host(), schedule, monitor)
-            _recheck(gpu, stack, bounds)
-            if not on_host:
-                for k in np.flatnonzero(findings & launch.FORBIDDEN_EDGES).tolist():
-                    matrix = stack.part(k, k + 1).on_host().data[0]
-                    if exceeds_every_tour(matrix, bounds.values[k]):
-                        bounds.values[k] = np.inf
+            self._idle.put((gpu, lane))
+        seconds = math.inf if self._rechecks_all else _RECHECK_SHARE * (time.monotonic() - began)
+        if monitor[ORDER] == ABANDON:
+            return bounds
+        on_device = not isinstance(stack.data, np.ndarray)
+        if on_device and (findings & FAULTY).any():
+            # The host gives its own error, or mends what is as good as symmetric.
+            return self.ascend(stack.on_host(), schedule, monitor)
+        from gpuhk.ascent.cuda.recheck import recheck  # Numba's kernels are slow to load
+
+        recheck(gpu.number, stack, bounds, seconds)
+        for k in np.flatnonzero(findings & FORBIDDEN_EDGES).tolist() if on_device else ():
+            if exceeds_every_tour(stack.part(k, k + 1).on_host().data[0], bounds.values[k]):
+                bounds.values[k] = np.inf
         return bounds
 
     def _run(
         self, gpu: Gpu, lane: int, stack: Stack, schedule: Schedule, monitor: np.ndarray
     ) -> tuple[Bounds, np.ndarray]:
-        cuda = self.cupy.cuda
-        try:
-            with cuda.Device(gpu.number), _stream(self.cupy, gpu.number, lane):
-                return launch.run_stack(self.cupy, gpu, stack, schedule, monitor)
-        except cuda.memory.OutOfMemoryError:
-            self._free_bytes = min(
-                self._free_bytes, _STREAMS * len(stack) * _device_bytes(*stack.data.shape[1:])
-            )
-        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
-            raise GpuhkError(
-                f"GPU {gpu.number} failed ({first_line(error)}): run `gpuhk doctor`"
-            ) from error
-        if len(stack) == 1:
-            raise GpuhkError(
-                f"{stack.names[0]}: GPU {gpu.number} has too little free memory for it: "
-                "use the back end cpu"
-            )
-        middle = len(stack) // 2
-        (a, found_a), (b, found_b) = (
-            self._run(gpu, lane, half, schedule, monitor)
-            for half in (stack.part(0, middle), stack.part(middle, len(stack)))
-        )
-        return Bounds(*map(np.concatenate, zip(a, b, strict=True))), np.r_[found_a, found_b]
+        """In pieces that fit. They halve when memory runs out, and a single one then runs alone."""
+        bounds, findings = no_bounds(len(stack), stack.n), np.zeros(len(stack), int)
+        done, axes, alone = 0, launch.axes_of(stack), False
+        while done < len(stack) and monitor[ORDER] != ABANDON:
+            piece = stack.part(done, done + max(self._fitting(gpu, stack.n, axes), 1))
+            places = slice(done, done + len(piece))
+            with suppress(MemoryError):
+                with in_lane(gpu, lane, alone):
+                    some, findings[places] = launch.run_stack(gpu, piece, schedule, monitor)
+                bounds.put(places, some)
+                done += len(piece)
+                continue
+            if alone:
+                raise GpuhkError(
+                    f"{piece.names[0]}: GPU {gpu.number} has too little free memory for it: "
+                    "use the back end cpu"
+                )
+            half = len(piece) // 2 * launch.device_bytes(gpu, stack.n, axes)
+            self._room, alone = min(self._room, half), len(piece) == 1
+        return bounds, findings
 
-    def _free_memory(self, gpu: Gpu) -> int:
-        with self.cupy.cuda.Device(gpu.number):
-            return (
-                self.cupy.cuda.runtime.memGetInfo()[0]
-                + self.cupy.get_default_memory_pool().free_bytes()
-            )
-
-
-def _device_bytes(n: int, width: int) -> int:
-    """An instance's work space, its penalties, and its data in float64 and float32."""
-    return n * (BYTES_A_CITY + 8 + 12 * width)
-
-
-@cache
-def _stream(cupy: Any, device: int, lane: int) -> Any:
-    """Streams are kept, as CuPy's memory pool reuses a block only on the stream that freed it."""
-    return cupy.cuda.Stream(non_blocking=True)
-
-
-def _recheck(gpu: Gpu, stack: Stack, bounds: Bounds) -> None:
-    """Recompute a few values on the CPU from their penalties: the highest, and two others."""
-    from gpuhk.geometry.prepare import proved_value
-
-    sound = np.isfinite(bounds.values) & np.isfinite(bounds.penalties).all(axis=1)
-    chosen = {sound.argmin(), bounds.values.argmax(), np.random.default_rng().integers(len(stack))}
-    for k in map(int, chosen):
-        value, pi = bounds.values[k], bounds.penalties[k]
-        on_cpu = (
-            proved_value(stack.part(k, k + 1).on_host().instance(0), pi) if sound[k] else math.nan
-        )
-        if not abs(value - on_cpu) <= _RECHECK_TOLERANCE * (abs(on_cpu) + np.abs(pi).sum()):
-            raise GpuhkError(
-                f"{stack.names[k]}: GPU {gpu.number} gave {value}, but its penalties prove "
-                f"{on_cpu} on the CPU. Its results are discarded: run `gpuhk doctor`, and use "
-                "the back end cpu"
-            )
+    def _fitting(self, gpu: Gpu, n: int, axes: int) -> int:
+        return self._room // launch.device_bytes(gpu, n, axes)

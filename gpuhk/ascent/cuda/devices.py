@@ -1,54 +1,126 @@
 """Finding usable GPUs. Each way to fail has one line that gives the reason and the cure."""
 
 import ctypes
+import os
 import sys
 from collections.abc import Sequence
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from threading import Lock
+from typing import Any
 
-from gpuhk.ascent.cuda.source import KERNELS, OPTIONS, kernel_source
+from gpuhk.ascent.cuda.layout import PLAIN_VARIANTS, Variant
+from gpuhk.ascent.cuda.source import OPTIONS, kernel_name, kernel_source
+from gpuhk.runtime.compiled import cache_root
 from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.gpus import first_line, on_gpu
 
 _INSTALL = 'pip install ".[cuda12]" (or cuda13) in gpuhk\'s folder'
 _NO_DRIVER = (
     "no GPU: the NVIDIA driver is missing or too old for this CuPy; install a current one, or in "
     "Docker pass --gpus all"
 )
-_NO_DEVICE = 100  # cudaErrorNoDevice
+_NO_DEVICE = "no GPU: the driver sees no device; check nvidia-smi and CUDA_VISIBLE_DEVICES"
+_REASONS = {35: _NO_DRIVER, 100: _NO_DEVICE}  # by CUDA's status
 
 
-class Gpu(NamedTuple):
-    number: int
-    name: str
-    multiprocessors: int
-    shared_limit: int  # bytes a block, opted in
-    kernels: dict[str, Any]
+class Gpu:
+    """Make it, and ask for its kernels, on a thread whose device it is."""
+
+    def __init__(self, number: int) -> None:
+        facts = import_cupy().cuda.runtime.getDeviceProperties(number)
+        self.number, self.name = number, facts["name"].decode()
+        self.capability = 10 * facts["major"] + facts["minor"]
+        self.multiprocessors = facts["multiProcessorCount"]
+        self.shared_limit = facts["sharedMemPerBlockOptin"]  # bytes a block
+        self._kernels: dict[Variant, Any] = {}
+        self._compiling = Lock()
+
+    def kernel(self, variant: Variant) -> Any:
+        with self._compiling:
+            if variant not in self._kernels:
+                self._kernels[variant] = self._compiled(variant)
+            return self._kernels[variant]
+
+    def _compiled(self, variant: Variant) -> Any:
+        try:
+            _require_support(self)
+            module = import_cupy().RawModule(code=kernel_source(variant), options=OPTIONS)
+            kernel = module.get_function(kernel_name(variant))
+            kernel.max_dynamic_shared_size_bytes = self.shared_limit
+        except GpuhkError:
+            raise
+        except Exception as error:  # the compiler's, the driver's or the loader's
+            raise GpuhkError(
+                f"no GPU: compilation failed for device {self.number} ({first_line(error)}); "
+                f"{_INSTALL} to match the driver"
+            ) from error
+        return kernel
 
 
 def import_cupy() -> Any:
+    if "cupy" not in sys.modules and (folder := cache_root()):
+        # The import creates CuPy's cache, by default in a home folder that may not be writable.
+        os.environ.setdefault("CUPY_CACHE_DIR", str(folder / "cupy"))
     try:
         import cupy
-    except ImportError as error:
-        state = (
-            "is not installed" if error.name == "cupy" else f"does not load ({first_line(error)})"
-        )
+    except Exception as error:
+        is_missing = isinstance(error, ImportError) and error.name == "cupy"
+        state = "is not installed" if is_missing else f"does not load ({first_line(error)})"
         raise GpuhkError(f"no GPU: CuPy {state}; {_INSTALL}") from error
     return cupy
 
 
-def open_gpus(numbers: Sequence[int] | None) -> list[Gpu]:
+def gpu_numbers(numbers: Sequence[int] | None) -> list[int]:
     """None is the current device, and an empty list all of them."""
     if "cupy" not in sys.modules and find_spec("cupy"):
         _require_driver()  # spares machines without one the time of importing CuPy
-    cupy = import_cupy()
-    count = _device_count(cupy)
-    if numbers is None:
-        numbers = [cupy.cuda.runtime.getDevice()]
-    for number in numbers:
+    runtime = import_cupy().cuda.runtime
+    try:
+        count = runtime.getDeviceCount()
+        if count and numbers is None:
+            numbers = [runtime.getDevice()]
+    except Exception as error:  # CuPy raises several kinds for a missing library
+        other = f"no GPU: CUDA does not start ({first_line(error)})"
+        raise GpuhkError(_REASONS.get(getattr(error, "status", 0), other)) from error
+    if not count:
+        raise GpuhkError(_NO_DEVICE)
+    for number in numbers or ():
         if number not in range(count):
             raise GpuhkError(f"there is no GPU {number}: choose from 0 to {count - 1}")
-    return [open_gpu(cupy, number) for number in dict.fromkeys(numbers or range(count))]
+    return list(dict.fromkeys(numbers or range(count)))
+
+
+def open_gpu(number: int) -> tuple[Gpu, int]:
+    """Also its free bytes. One kernel is compiled now, while `auto` can still turn to the CPU."""
+
+    def look() -> tuple[Gpu, int]:
+        cupy = import_cupy()
+        free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+        _gpu(number).kernel(PLAIN_VARIANTS[-1])
+        return _gpu(number), free
+
+    try:
+        return on_gpu(number, look).result()
+    except GpuhkError:
+        raise
+    except Exception as error:  # the driver's or the runtime's
+        raise GpuhkError(
+            f"no GPU: device {number} cannot be used ({first_line(error)}); check nvidia-smi"
+        ) from error
+
+
+def cuda_versions() -> str:
+    major, minor = divmod(import_cupy().cuda.runtime.driverGetVersion() // 10, 100)
+    return "driver for CUDA {}.{}, NVRTC {}.{}".format(major, minor, *_nvrtc().getVersion())
+
+
+_gpu = cache(Gpu)
+
+
+def _nvrtc() -> Any:
+    return import_module("cupy_backends.cuda.libs.nvrtc")
 
 
 def _require_driver() -> None:
@@ -58,38 +130,12 @@ def _require_driver() -> None:
         raise GpuhkError(_NO_DRIVER) from error
 
 
-def _device_count(cupy: Any) -> int:
-    try:
-        count = cupy.cuda.runtime.getDeviceCount()
-    except Exception as error:  # CuPy raises several kinds for a missing library
-        if getattr(error, "status", None) != _NO_DEVICE:
-            raise GpuhkError(_NO_DRIVER) from error
-        count = 0
-    if not count:
+def _require_support(gpu: Gpu) -> None:
+    """CuPy compiles for the newest target at most, whose code loads only in its major version."""
+    targets = _nvrtc().getSupportedArchs()
+    target = min(gpu.capability, max(targets))
+    if target not in targets or target // 10 != gpu.capability // 10:
         raise GpuhkError(
-            "no GPU: the driver sees no device; check nvidia-smi and CUDA_VISIBLE_DEVICES"
+            f"no GPU: this NVRTC cannot compile for device {gpu.number}, of compute capability "
+            f"{gpu.capability / 10:.1f} ({cuda_versions()}); {_INSTALL}, whichever supports it"
         )
-    return count
-
-
-@cache
-def open_gpu(cupy: Any, number: int) -> Gpu:
-    try:
-        with cupy.cuda.Device(number):
-            facts = cupy.cuda.runtime.getDeviceProperties(number)
-            module = cupy.RawModule(code=kernel_source(), options=OPTIONS)
-            kernels = {name: module.get_function(name) for name in KERNELS}
-            limit = facts["sharedMemPerBlockOptin"]
-            kernels["ascend_in_shared"].max_dynamic_shared_size_bytes = limit
-    except Exception as error:  # the compiler's, the driver's or the loader's
-        raise GpuhkError(
-            f"no GPU: compilation failed for device {number} ({first_line(error)}); check that it "
-            f"is not busy, and {_INSTALL} to match the driver"
-        ) from error
-    return Gpu(number, facts["name"].decode(), facts["multiProcessorCount"], limit, kernels)
-
-
-def first_line(error: Exception) -> str:
-    return next(
-        (line.strip() for line in str(error).splitlines() if line.strip(" =")), type(error).__name__
-    )

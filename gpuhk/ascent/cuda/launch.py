@@ -1,53 +1,21 @@
-"""One stack on one GPU: an upload, launches until every block is done, and a download."""
+"""One stack on the current GPU and stream: an upload, launches until all is done, a download."""
 
 from typing import Any
 
 import numpy as np
 
-from gpuhk.ascent.cuda.devices import Gpu
-from gpuhk.ascent.cuda.layout import STATE_BYTES, layout_of
-from gpuhk.ascent.protocol import ABANDON, ORDER, STEP, WRAP_UP, Bounds
+from gpuhk.ascent.cuda.arguments import ARGUMENTS, OUTCOME, fill
+from gpuhk.ascent.cuda.devices import Gpu, import_cupy
+from gpuhk.ascent.cuda.layout import STATE_BYTES, Layout, cost_work, expected_work, layout_of
+from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, WRAP_UP, Bounds
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.instances.metrics import MATRIX, NEXT_WHOLE, Metric
+from gpuhk.instances.metrics import L2, MATRIX, NEXT_WHOLE, UNROUNDED, Metric
 from gpuhk.instances.stack import Stack
 
-# Edge evaluations that a multiprocessor is given in one launch. Estimated from instruction counts
-# to take a few tenths of a second: far below a display watchdog's two.
+# Edge evaluations that a multiprocessor is given in one launch of a block kernel. Estimated from
+# instruction counts to take a few tenths of a second: far below a display watchdog's two.
 LAUNCH_WORK = 150_000_000
-# Bits of a status's findings, as in costs.cuh.
-FAULTY, FORBIDDEN_EDGES = 1, 2
-
-
-def run_stack(
-    cupy: Any, gpu: Gpu, stack: Stack, schedule: Schedule, monitor: np.ndarray
-) -> tuple[Bounds, np.ndarray]:
-    """The bounds, and what the kernel found odd about each instance."""
-    data, metric = _upload(cupy, gpu, stack)
-    count, n, dim = data.shape
-    layout = layout_of(n, 0 if metric == MATRIX else dim, gpu.shared_limit)
-    words = layout.work_bytes // 8
-    matrices = cupy.empty(data.shape if metric == MATRIX else 1, np.float32)
-    saved = cupy.zeros((count, STATE_BYTES // 8 + words), np.uint64)
-    values, penalties = cupy.zeros(count, np.float64), cupy.zeros((count, n), np.float64)
-    status = cupy.zeros((count, 4), np.int32)
-    problem = (data, matrices, *map(np.int32, (n, dim, metric.norm, metric.rounding, stack.torus)))
-    problem += (
-        np.float64(metric.divisor),
-        np.float64(metric.radius),
-        *_schedule_arguments(cupy, schedule),
-    )
-    budget = max(LAUNCH_WORK // -(-count // gpu.multiprocessors), 1)
-    while True:
-        control = (np.int32(monitor[ORDER] == WRAP_UP), saved, np.int32(words), np.int32(budget))
-        arguments = (*problem, *control, values, penalties, status)
-        gpu.kernels[layout.kernel](
-            (count,), (layout.threads,), arguments, shared_mem=layout.shared_bytes
-        )
-        done, findings, steps, settled = status.get().T
-        monitor[STEP] = steps.min()
-        if done.all() or monitor[ORDER] == ABANDON:
-            proved = np.where(done, values.get(), -np.inf)
-            return Bounds(proved, penalties.get(), settled != 0, steps), findings
+_TABULATED_AT_ONCE = 2**21  # costs
 
 
 def is_tabulated(metric: Metric) -> bool:
@@ -58,26 +26,109 @@ def is_tabulated(metric: Metric) -> bool:
     return metric.minutes or metric.rounding == NEXT_WHOLE or metric.factor != 1
 
 
-def _upload(cupy: Any, gpu: Gpu, stack: Stack) -> tuple[Any, Metric]:
+def needs_the_host(metric: Metric) -> bool:
+    """Short chords magnify the last bit of a sine, so the host places cities on the sphere."""
+    return is_tabulated(metric) or metric.radius != 0
+
+
+def axes_of(stack: Stack) -> int:
+    """Of the points that the kernel gets; 0 if it gets a matrix."""
+    if stack.metric == MATRIX or is_tabulated(stack.metric):
+        return 0
+    return 3 if stack.metric.radius else stack.data.shape[2]
+
+
+def device_bytes(gpu: Gpu, n: int, axes: int) -> int:
+    """Of one instance: its work space, its penalties and its data, with a matrix in float32 too."""
+    layout = layout_of(n, axes, gpu.shared_limit)
+    data = 16 * n * axes if axes else 16 * n * n  # with room for a conversion
+    return layout.hot_bytes + layout.cold_bytes + STATE_BYTES + OUTCOME.itemsize + 8 * n + data
+
+
+def instances_a_launch(gpu: Gpu, n: int, axes: int) -> int:
+    pace = layout_of(n, axes, gpu.shared_limit).pace
+    return gpu.multiprocessors * max(pace * LAUNCH_WORK // expected_work(n, axes), 1)
+
+
+def run_stack(
+    gpu: Gpu, stack: Stack, schedule: Schedule, monitor: np.ndarray
+) -> tuple[Bounds, np.ndarray]:
+    """The bounds, and what the kernel found odd about each instance."""
+    cupy, count, n, axes = import_cupy(), len(stack), stack.n, axes_of(stack)
+    layout = layout_of(n, axes, gpu.shared_limit, _is_plain(stack))
+    arrays = {
+        "data": _uploaded(stack),
+        "matrices": cupy.empty(1 if axes else (count, n, n), np.float32),
+        "states": cupy.zeros((count, STATE_BYTES), np.uint8),
+        "work": cupy.empty((count, layout.hot_bytes + layout.cold_bytes), np.uint8),
+        "penalties": cupy.zeros((count, n), np.float64),
+        "outcomes": cupy.zeros((count, OUTCOME.itemsize), np.uint8),
+    }
+    arguments = kernel_arguments(stack, schedule, layout, gpu.multiprocessors)
+    fill(arguments, **{name: array.data.ptr for name, array in arrays.items()})
+    kernel, blocks = gpu.kernel(layout.variant), -(-count // layout.instances)
+    while True:
+        fill(arguments["plan"], wraps_up=monitor[ORDER] == WRAP_UP)
+        kernel((blocks,), (layout.threads,), (arguments,), shared_mem=layout.shared_bytes)
+        outcomes = arrays["outcomes"].get().view(OUTCOME)[:, 0]
+        values = np.where(outcomes["has_value"], outcomes["value"], -np.inf)
+        monitor[STEP], monitor[CLOCK] = outcomes["steps"][0], outcomes["clock"][0]
+        monitor[PROVED] = values[0]
+        if outcomes["is_done"].all() or monitor[ORDER] == ABANDON:
+            settled, steps = outcomes["settled"] != 0, outcomes["steps"]
+            return Bounds(values, arrays["penalties"].get(), settled, steps), outcomes["findings"]
+
+
+def kernel_arguments(
+    stack: Stack, schedule: Schedule, layout: Layout, multiprocessors: int
+) -> np.ndarray:
+    """All but the addresses."""
+    arguments, axes, count = np.zeros(1, ARGUMENTS), axes_of(stack), len(stack)
+    metric, torus = (stack.metric, stack.torus) if axes else (MATRIX, False)
+    fill(
+        arguments["space"],
+        dim=axes or stack.n,
+        norm=metric.norm,
+        rounding=metric.rounding,
+        divisor=metric.divisor,
+        radius=metric.radius,
+        torus=torus,
+        cost_work=cost_work(axes),
+    )
+    budget = max(layout.pace * LAUNCH_WORK // -(-count // multiprocessors), 1)
+    is_watched = count == 1 and expected_work(stack.n, axes) > 2 * budget
+    fill(arguments["plan"], **schedule._asdict())
+    fill(arguments["plan"], stages=len(schedule.drifts), shows_progress=is_watched)
+    fill(arguments, count=count, n=stack.n, budget=budget)
+    fill(arguments, hot_bytes=layout.hot_bytes, cold_bytes=layout.cold_bytes)
+    return arguments
+
+
+def _is_plain(stack: Stack) -> bool:
+    form = (stack.metric.norm, stack.metric.rounding, stack.metric.divisor, axes_of(stack))
+    return form == (L2, UNROUNDED, 1, 2) and not stack.torus
+
+
+def _uploaded(stack: Stack) -> Any:
+    """Contiguous float64. `set` takes no pinned memory, of which CuPy would keep a copy's worth."""
+    cupy = import_cupy()
+    if not isinstance(stack.data, np.ndarray):
+        return stack.data.astype(np.float64, order="C", copy=False)
     if is_tabulated(stack.metric):
-        matrices, cities = np.empty((len(stack), stack.n, stack.n)), np.arange(stack.n)
-        for matrix, instance in zip(matrices, stack.on_host(), strict=True):
-            for first in range(0, stack.n, 256):
-                matrix[first : first + 256] = instance.costs(
-                    cities[first : first + 256, None], cities
-                )
-        return cupy.asarray(matrices), MATRIX
-    if isinstance(stack.data, np.ndarray):
-        return cupy.asarray(np.ascontiguousarray(stack.metric.embed(stack.data))), stack.metric
-    if not stack.metric.radius:
-        return stack.data, stack.metric
-    points = cupy.empty((len(stack), stack.n, 3), np.float64)
-    gpu.kernels["embed_on_sphere"]((len(stack),), (128,), (stack.data, points, np.int32(stack.n)))
-    return points, stack.metric
+        return _tabulated(stack)
+    points = np.ascontiguousarray(stack.metric.embed(stack.data))
+    data = cupy.empty(points.shape, np.float64)
+    data.set(points)
+    return data
 
 
-def _schedule_arguments(cupy: Any, schedule: Schedule) -> tuple[Any, ...]:
-    ends, candidates, reaches, drifts, retries, *reals = schedule
-    arrays = (np.float32(ends), candidates, np.float32(reaches), np.float32(drifts))
-    counts = map(np.int32, (len(drifts), retries))
-    return (*map(cupy.asarray, arrays), *counts, *map(np.float32, reals))
+def _tabulated(stack: Stack) -> Any:
+    """A band of rows at a time, so that the host never holds the matrices."""
+    n, points = stack.n, stack.metric.embed(stack.data)
+    matrices = import_cupy().empty((len(stack) * n, n), np.float64)
+    band = max(_TABULATED_AT_ONCE // n, 1)
+    for first in range(0, len(matrices), band):
+        instance, city = np.divmod(np.arange(first, min(first + band, len(matrices))), n)
+        costs = stack.metric.between(points[instance, city, None], points[instance], stack.torus)
+        matrices[first : first + band].set(costs)
+    return matrices

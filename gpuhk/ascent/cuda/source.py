@@ -1,43 +1,61 @@
-"""The kernels' source and compiler options. Constants come from Python, so they stand once."""
+"""The kernel's source and compiler options. Constants come from Python, so they stand once."""
 
 import re
 from importlib import resources
 
 from gpuhk.ascent import schedule
-from gpuhk.ascent.cuda import layout
+from gpuhk.ascent.cuda import arguments, layout
+from gpuhk.ascent.cuda.layout import Variant
 from gpuhk.geometry import proof
 from gpuhk.instances import checks, metrics
 
-KERNELS = ("ascend_in_shared", "ascend_in_global", "embed_on_sphere")
-# Fused multiply-add would round distances differently from the CPU, and break the two-sum.
-OPTIONS = ("--std=c++17", "--fmad=false")
+# Fused multiply-add would round distances differently from the CPU, and break the two-sum. The
+# quicker root touches only float32.
+OPTIONS = ("--std=c++17", "--fmad=false", "--prec-sqrt=false")
 
 
-def kernel_source() -> str:
+def kernel_name(variant: Variant) -> str:
+    return f"ascend_{variant.name}"
+
+
+def kernel_source(variant: Variant) -> str:
     """One text, as CuPy's cache does not notice a change in an included file."""
-    return _constants() + _with_includes("ascent.cu", set())
+    code = _with_includes("ascent.cu", "warp" if variant.cities else "block", set())
+    name = f"#define KERNEL_NAME {kernel_name(variant)}\n"
+    return _constants(variant) + arguments.declarations() + name + code
 
 
-def _constants() -> str:
-    lines = []
-    for module, real in (
-        (schedule, "float"),
-        (layout, "float"),
-        (proof, "double"),
-        (checks, "double"),
-        (metrics, "double"),
-    ):
+def _constants(variant: Variant) -> str:
+    lines = [f"constexpr int {name} = {int(value)};\n" for name, value in _facts(variant).items()]
+    reals = {schedule: "float", proof: "double", checks: "double"}
+    for module in (schedule, layout, arguments, proof, checks, metrics):
         for name, value in vars(module).items():
             if name.isupper() and not name.startswith("_") and isinstance(value, int | float):
-                lines.append(
-                    f"constexpr {'int' if isinstance(value, int) else real} {name} = {value!r};\n"
-                )
+                kind = "int" if isinstance(value, int) else reals[module]
+                lines.append(f"constexpr {kind} {name} = {value!r};\n")
     return "".join(lines)
 
 
-def _with_includes(name: str, seen: set[str]) -> str:
+def _facts(variant: Variant) -> dict[str, int]:
+    """The resident blocks limit a thread's registers: to 128, or to 64 for a block in shared."""
+    threads = layout.WARP * layout.WARPS_A_BLOCK if variant.cities else layout.MOST_THREADS
+    registers = 64 if variant == layout.SHARED_BLOCK else 128
+    return {
+        "IN_WARP": variant.cities > 0,
+        "IN_SHARED": variant.in_shared,
+        "IS_PLAIN": variant.is_plain,
+        "VARIANT_CITIES": variant.cities,
+        "EDGES_A_LANE": variant.edges_a_lane,
+        "VARIANT_THREADS": threads,
+        "RESIDENT_BLOCKS": 65_536 // (registers * threads),
+    }
+
+
+def _with_includes(name: str, team: str, seen: set[str]) -> str:
+    """A file is looked for in the team's own folder first."""
     if name in seen:
         return ""
     seen.add(name)
-    text = (resources.files(__package__) / name).read_text()
-    return re.sub(r'#include "(.+)"', lambda include: _with_includes(include[1], seen), text)
+    folder = resources.files(__package__) / "kernels"
+    text = (folder / team / name if (folder / team / name).is_file() else folder / name).read_text()
+    return re.sub(r'#include "(.+)"', lambda include: _with_includes(include[1], team, seen), text)

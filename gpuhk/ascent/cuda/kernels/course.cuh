@@ -1,21 +1,12 @@
 // An instance's place in the schedule. Every function here repeats its namesake in `schedule.py`.
 
-#include "block.cuh"
-
-struct Schedule {
-    const float* ends;
-    const int* candidates;
-    const float* reaches;
-    const float* drifts;
-    int stages, retries;
-    float tolerance, tick, travelling_tick, patience, first_size, unit_stride, unsettled;
-    bool wrap_up;  // go to the proof after the next checkpoint
-};
+#include "basics.cuh"
 
 // All zero at the start. Bit fields, because it lives in every thread's registers.
 struct Course {
     float clock, checked_clock;
-    u64 steps : 16, checked_steps : 16, leash : 13, stage : 4, retries : 7, on_grid : 1, travelling : 1, settled : 1;
+    unsigned steps : 16, checked_steps : 16;
+    unsigned leash : 13, stage : 4, retries : 7, on_grid : 1, travelling : 1, settled : 1;
 
     __device__ float step_size(const Schedule& plan) const {
         const float left = 1 - clock;
@@ -59,7 +50,8 @@ struct Course {
             travelling = true;
             stage = 1;
             leash = SHORTEST_LEASH;
-            clock = checked_clock = plan.ends[1];
+            clock = plan.ends[1];
+            checked_clock = clock;
         } else {
             stage += 1;
             settled = greater(drift, disagreement) <= plan.unsettled && stage == plan.stages;
@@ -77,5 +69,3 @@ __device__ inline float cluster_pull(float moat, float weight, float unit, float
 __device__ inline float earned_share(float average, float mean_square) {
     return __fdividef(average * average + FIRST_SIGNAL, mean_square + FIRST_NOISE);
 }
-
-template <class T> __device__ inline T clipped(T value, T most) { return greater(lesser(value, most), -most); }

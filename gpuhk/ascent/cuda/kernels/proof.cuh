@@ -4,15 +4,15 @@
 #include "prim.cuh"
 
 __device__ inline void publish_penalties(const Work& w, double unit, bool whole, double* penalties) {
-    FOR_EACH(city, 0, w.n) {
+    FOR_ALL(city, 0, w.n) {
         const double pi = city ? w.best()[city] * unit : 0.0;
         penalties[city] = whole ? rint(pi / PENALTY_GRID) * PENALTY_GRID : pi;
     }
-    __syncthreads();
+    team_sync();
 }
 
 __device__ inline void grow_proof(const Problem& p, const Work& w, const double* pi, int first, int stop) {
-    grow_prim<double>(w, first, stop, [&](int i, int j) { return exact_cost(p, w.n, i, j) + (pi[i] + pi[j]); });
+    grow_prim(w, first, stop, pi, w.proof_weights(), [&](int i, int j) { return exact_cost(p, w.n, i, j); });
 }
 
 // Knuth's two-sum, and the magnitude that bounds all other rounding errors.
@@ -27,22 +27,17 @@ struct CarefulSum {
     }
 };
 
-// The 1-tree's weight less twice the penalties, never rounded up.
-__device__ inline void publish_value(const Problem& p, const Work& w, const double* pi, bool whole, double* value) {
+// The 1-tree's weight less twice the penalties, never rounded up. Only the first thread gets it.
+__device__ inline double proved_value(const Problem& p, const Work& w, const double* pi, bool whole) {
+    const Spokes<double> hub = hub_edges<double>(w, [&](int j) { return exact_cost(p, w.n, 0, j) + pi[j]; });
+    if (team_rank() != 0) return 0;
     CarefulSum sum;
-    int taken = 0;
-#pragma unroll 1
-    for (int spoke = 0; spoke < 2; ++spoke) {
-        const auto edge = hub_edge<double>(w, taken, [&](int j) { return exact_cost(p, w.n, 0, j) + pi[j]; });
-        sum.add(edge.weight);
-        taken = edge.city;
-    }
-    if (threadIdx.x != 0) return;
-#pragma unroll 1
-    for (int city = 1; city < w.n; ++city) {
-        if (city > 1) sum.add(w.nearest<double>()[city]);
+    sum.add(hub.first.weight);
+    sum.add(hub.second.weight);
+    ROLLED for (int city = 1; city < w.n; ++city) {
+        if (city > 1) sum.add(w.proof_weights()[city - 2]);
         sum.add(-2 * pi[city]);
     }
     const bool exact = whole && sum.magnitude < EXACT_LIMIT;
-    *value = exact ? sum.total : sum.total + (sum.lost - ROUNDING_MARGIN * sum.magnitude);
+    return exact ? sum.total : sum.total + (sum.lost - ROUNDING_MARGIN * sum.magnitude);
 }

@@ -7,13 +7,9 @@
 
 constexpr float DEAREST = 1e25f;  // in scaled units; sums of such costs stay finite
 
-enum Finding { FAULTY = 1, FORBIDDEN_EDGES = 2, FRACTIONAL = 4 };
-
-struct Problem {
+struct Problem : Space {
     const double* data;  // (n, dim) points, or an (n, n) matrix
     float* matrix;       // the matrix, scaled
-    int dim, norm, rounding, torus;
-    double divisor, radius;
 };
 
 template <class Real> __device__ inline Real with_axis(const Problem& p, Real total, Real delta) {
@@ -23,8 +19,12 @@ template <class Real> __device__ inline Real with_axis(const Problem& p, Real to
     return p.norm == L1 ? total + delta : greater(total, delta);
 }
 
+// Rounded costs need the correctly rounded root, even in float32.
+__device__ inline float root(float square) { return __fsqrt_rn(square); }
+__device__ inline double root(double square) { return sqrt(square); }
+
 template <class Real> __device__ inline Real finished(const Problem& p, Real total) {
-    if (p.norm == L2) total = sqrt(p.divisor == 1 ? total : total / Real(p.divisor));
+    if (p.norm == L2) total = root(p.divisor == 1 ? total : total / Real(p.divisor));
     return total;
 }
 
@@ -37,10 +37,13 @@ template <class Real> __device__ inline Real rounded(const Problem& p, Real dist
 }
 
 __device__ inline double exact_cost(const Problem& p, int n, int i, int j) {
+    if (IS_PLAIN) {
+        const double dx = p.data[2 * i] - p.data[2 * j], dy = p.data[2 * i + 1] - p.data[2 * j + 1];
+        return sqrt(dx * dx + dy * dy);
+    }
     if (p.norm == EXPLICIT) return lesser(p.data[i * n + j], LARGEST_COST);
     double total = 0;
-#pragma unroll 1
-    for (int axis = 0; axis < p.dim; ++axis)
+    ROLLED for (int axis = 0; axis < p.dim; ++axis)
         total = with_axis(p, total, p.data[i * p.dim + axis] - p.data[j * p.dim + axis]);
     total = finished(p, total);
     if (p.radius != 0) return 2 * p.radius * half_arc(total);
@@ -48,14 +51,17 @@ __device__ inline double exact_cost(const Problem& p, int n, int i, int j) {
 }
 
 __device__ inline float quick_cost(const Problem& p, const Work& w, int i, int j) {
+    if (IS_PLAIN) {
+        const float dx = w.coordinates(0)[i] - w.coordinates(0)[j], dy = w.coordinates(1)[i] - w.coordinates(1)[j];
+        return sqrtf(__fmaf_rn(dx, dx, dy * dy));
+    }
     if (p.norm == EXPLICIT) return p.matrix[i * w.n + j];
     float total = 0;
-#pragma unroll 1
-    for (int axis = 0; axis < p.dim; ++axis)
+    ROLLED for (int axis = 0; axis < p.dim; ++axis)
         total = with_axis(p, total, w.coordinates(axis)[i] - w.coordinates(axis)[j]);
     total = finished(p, total);
     if (p.radius != 0) return half_arc(total);
-    const float rounding_unit = w.lengths().rounding_unit;
+    const float rounding_unit = w.facts().rounding_unit;
     return rounding_unit == 0 ? total : rounded(p, total * rounding_unit) / rounding_unit;
 }
 
@@ -64,36 +70,37 @@ __device__ inline double power_of_two_near(double size) {
     return exponent ? __longlong_as_double(exponent) : 1.0;
 }
 
-__device__ inline int block_findings(int findings) {
-    return block_reduce(findings, [](int a, int b) { return a | b; });
+__device__ inline int team_findings(int own) {
+    int findings = 0;
+    ROLLED for (int bit = FAULTY; bit <= FRACTIONAL; bit *= 2) findings |= team_any(own & bit) ? bit : 0;
+    return findings;
 }
 
 // Check the points, and store them shifted to the origin and scaled.
 __device__ inline int load_points(const Problem& p, const Work& w, double& scale) {
     int findings = p.rounding == UNROUNDED ? FRACTIONAL : 0;
     double extent = 0;
-    FOR_EACH(k, 0, w.n * p.dim) {
+    FOR_ALL(k, 0, w.n * p.dim) {
         const double x = p.data[k];
         if (!(fabs(x) <= LARGEST_COORDINATE) || (p.torus && (x < 0 || x > 1))) findings |= FAULTY;
         extent = greater(extent, fabs(x - p.data[k % p.dim]));
     }
-    extent = block_max(p.rounding == UNROUNDED ? extent : greater(extent, 1.0));
+    extent = team_max(p.rounding == UNROUNDED ? extent : greater(extent, 1.0));
     const double unit = p.torus || p.radius != 0 ? 1.0 : power_of_two_near(extent);
-    FOR_EACH(k, 0, w.n * p.dim)
+    FOR_ALL(k, 0, w.n * p.dim)
         w.coordinates(k % p.dim)[k / p.dim] = float((p.data[k] - p.data[k % p.dim]) / unit);
     scale = p.radius != 0 ? 2 * p.radius : unit;
-    if (threadIdx.x == 0) w.lengths().rounding_unit = p.rounding != UNROUNDED && unit < 1e9 ? float(unit) : 0.0f;
-    return block_findings(findings);
+    if (team_rank() == 0) w.facts().rounding_unit = p.rounding != UNROUNDED && unit < 1e9 ? float(unit) : 0.0f;
+    return team_findings(findings);
 }
 
 // The scale of a matrix is the largest of the cities' smallest costs, so huge ones do not set it.
 __device__ inline int inspect_rows(const Problem& p, int n, int first, int stop, double& unit) {
     int findings = 0;
     double largest = 0;
-    FOR_EACH(i, first, stop) {
+    FOR_ALL(i, first, stop) {
         double smallest = LARGEST_COST;
-#pragma unroll 1
-        for (int j = 0; j < n; ++j) {
+        ROLLED for (int j = 0; j < n; ++j) {
             const double cost = p.data[j * n + i];
             if (j == i) continue;
             if (cost != p.data[i * n + j] || cost < -LARGEST_COST) findings |= FAULTY;
@@ -103,13 +110,13 @@ __device__ inline int inspect_rows(const Problem& p, int n, int first, int stop,
         }
         if (smallest < LARGEST_COST) largest = greater(largest, smallest);
     }
-    unit = greater(unit, block_max(largest));
-    return block_findings(findings);
+    unit = greater(unit, team_max(largest));
+    return team_findings(findings);
 }
 
 __device__ inline void scale_rows(const Problem& p, int n, int first, int stop, double unit) {
     const double factor = 1 / unit;
-    FOR_EACH(k, first * n, stop * n)
+    FOR_ALL(k, first * n, stop * n)
         p.matrix[k] = greater(lesser(float(p.data[k] * factor), DEAREST), -DEAREST);
-    __syncthreads();
+    team_sync();
 }

@@ -7,17 +7,16 @@
 // Set the excess of the candidates' minimum 1-tree, and return its value.
 __device__ inline float measure(const Work& w, bool& is_tour) {
     float value = span(w);
-    const auto weight = [&](int city) { return w.spokes()[city] + w.pi()[city]; };
-    const int first = hub_edge<float>(w, 0, weight).city;
-    const int second = hub_edge<float>(w, first, weight).city;
+    const Spokes<float> hub = hub_edges<float>(w, [&](int city) { return w.spokes()[city] + w.pi()[city]; });
     bool uneven = false;
     FOR_EACH(city, 1, w.n) {
-        if (city == first || city == second) w.excess()[city] += 1, value += w.spokes()[city];
-        value += w.pi()[city] * w.excess()[city];
-        uneven |= w.excess()[city] != 0;
+        const bool has_spoke = (city == hub.first.city) | (city == hub.second.city);
+        const int excess = w.excess()[city] += has_spoke;
+        value += w.pi()[city] * excess + (has_spoke ? w.spokes()[city] : 0.0f);
+        uneven |= excess != 0;
     }
-    is_tour = !__syncthreads_or(uneven);
-    return block_sum(value);
+    is_tour = !team_any(uneven);
+    return team_sum(value);
 }
 
 // Return this thread's share of their unrest.
@@ -36,16 +35,16 @@ __device__ inline float move_cities(const Work& w, float size, float unit_stride
 // The drift since the anchor, which then moves up.
 __device__ inline float take_drift(const Work& w) {
     float change = 0, drift = 0;
-    FOR_EACH(city, 1, w.n) change += w.pi()[city] - w.anchor()[city];
-    const float mean_change = __fdividef(block_sum(change), w.n - 1);
-    FOR_EACH(city, 1, w.n) {
+    FOR_ALL(city, 1, w.n) change += w.pi()[city] - w.anchor()[city];
+    const float mean_change = __fdividef(team_sum(change), w.n - 1);
+    FOR_ALL(city, 1, w.n) {
         drift += w.average()[city] * (w.pi()[city] - w.anchor()[city] - mean_change);
         w.anchor()[city] = w.pi()[city];
     }
-    return fabs(block_sum(drift));
+    return fabs(team_sum(drift));
 }
 
+// Each thread copies its own cities.
 __device__ inline void copy_penalties(const Work& w, const float* from, float* to) {
     FOR_EACH(city, 1, w.n) to[city] = from[city];
-    __syncthreads();
 }

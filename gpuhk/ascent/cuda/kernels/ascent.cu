@@ -1,0 +1,50 @@
+// The kernel. A team takes one instance through the ascent until it is done or the launch's
+// budget of work is spent. The next launch goes on from the saved State and work space.
+//
+// `arguments.py` declares the structs that the host fills and reads.
+
+#include "phases.cuh"
+
+__device__ inline void copy_words(const void* from, void* to, int bytes) {
+    team_sync();
+    FOR_ALL(k, 0, bytes / 4) static_cast<unsigned*>(to)[k] = static_cast<const unsigned*>(from)[k];
+    team_sync();
+}
+
+__device__ inline int advance(const Arguments& a, u64 k, const Work& w, State& s) {
+    const Problem p = {a.space, a.data + k * w.n * a.space.dim, a.matrices + (a.space.norm == EXPLICIT ? k * w.n * w.n : 0)};
+    if (s.phase == CLIMB) return climb(w, a.plan, s);
+    if (s.phase == TREE) return grow_tree(p, w, a.plan, s);
+    if (s.phase == EDGES) return choose_edges(p, w, a.plan, s);
+    if (s.phase == PROOF) return prove(p, w, s, a.penalties + k * w.n, a.outcomes[k]);
+    return s.phase == LOAD ? load(p, w, s) : scale_matrix(p, w, s);
+}
+
+__device__ inline void report(const State& s, Outcome& outcome) {
+    outcome.is_done = s.phase == DONE;
+    outcome.findings = s.findings;
+    outcome.clock = s.course.clock;
+    outcome.steps = s.course.steps;
+    outcome.settled = s.course.settled;
+}
+
+extern "C" __global__ void __launch_bounds__(VARIANT_THREADS, RESIDENT_BLOCKS)
+KERNEL_NAME(const __grid_constant__ Arguments a) {
+    const u64 k = team_number();
+    if (k >= a.count) return;
+    State& stored = *reinterpret_cast<State*>(a.states + k * STATE_BYTES);
+    char* const saved = a.work + k * (a.hot_bytes + a.cold_bytes);
+    char* const hot = IN_SHARED ? reinterpret_cast<char*>(shared_words) + team_shared_offset(a.hot_bytes) : saved;
+    const Work w = {hot, saved + a.hot_bytes, a.n};
+
+    State s = stored;
+    if (s.phase == DONE) return;
+    if (IN_SHARED && (s.phase != LOAD || s.cursor)) copy_words(saved, hot, a.hot_bytes);
+    ROLLED for (int left = a.budget; s.phase != DONE && left > 0;) left -= advance(a, k, w, s);
+    if (IN_SHARED && s.phase != DONE) copy_words(hot, saved, a.hot_bytes);
+    team_sync();  // every thread has read the stored State
+    if (team_rank() == 0) {
+        stored = s;
+        report(s, a.outcomes[k]);
+    }
+}

@@ -1,0 +1,42 @@
+// The team of threads that works on one instance: here a block, of whole warps.
+
+#include "basics.cuh"
+
+__device__ inline int team_rank() { return threadIdx.x; }
+__device__ inline int team_size() { return blockDim.x; }
+__device__ inline int team_number() { return blockIdx.x; }
+__device__ inline int team_shared_offset(int) { return PARTIAL_BYTES; }
+__device__ inline void team_sync() { __syncthreads(); }
+
+__device__ inline int run_start(int thread, int count) {
+    return lesser(thread * (count / team_size() + 1), count);
+}
+
+// Over at most a city's worth of items: dealt out in turn, or in runs of neighbours.
+#define FOR_EACH(i, first, stop) ROLLED for (int i = (first) + team_rank(); i < (stop); i += team_size())
+#define FOR_OWN_RUN(i, stop) \
+    ROLLED for (int i = run_start(team_rank(), stop), end = run_start(team_rank() + 1, stop); i < end; ++i)
+
+// Pass on what the last lane of each warp holds. Lane k gets warp k's, or else `none`.
+template <class T> __device__ inline T from_each_warp(T own, T none) {
+    static_assert(sizeof(T) * MOST_THREADS / WARP <= PARTIAL_BYTES);
+    T* const partials = reinterpret_cast<T*>(shared_words);
+    if (lane() == WARP - 1) partials[team_rank() / WARP] = own;
+    team_sync();  // the partials are written
+    const T theirs = lane() < team_size() / WARP ? partials[lane()] : none;
+    team_sync();  // and free for the next call
+    return theirs;
+}
+
+// These two also synchronise the team.
+__device__ inline bool team_any(bool own) { return __syncthreads_or(own); }
+
+template <class T, class Reduce> __device__ inline T team_reduce(T own, T none, Reduce over_warp) {
+    return over_warp(from_each_warp(over_warp(own), none));
+}
+
+// The sum over the threads before this one.
+__device__ inline unsigned team_sum_before(unsigned own) {
+    const unsigned running = warp_running_sum(own), total = from_each_warp(running, 0u);
+    return running - own + warp_sum(lane() < team_rank() / WARP ? int(total) : 0);
+}

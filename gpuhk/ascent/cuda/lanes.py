@@ -1,0 +1,60 @@
+"""A GPU's streams. While one stack runs on one, the next is uploaded on another."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any
+
+from gpuhk.ascent.cuda.devices import Gpu, import_cupy
+from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.gpus import first_line, on_gpu
+
+LANES = 2  # a GPU
+_OUT_OF_MEMORY = 2  # CUDA's status
+
+
+@contextmanager
+def in_lane(gpu: Gpu, lane: int, alone: bool = False) -> Iterator[None]:
+    """Give this thread the GPU for good, and the lane's stream for now.
+
+    Work that is `alone` waits for the other lanes to give back their memory. However the allocator
+    reports a lack of it, that becomes a MemoryError.
+    """
+    cuda = import_cupy().cuda
+    with ExitStack() as held:
+        for taken in range(LANES) if alone else [lane]:
+            held.enter_context(_LOCKS.setdefault((gpu.number, taken), Lock()))
+        try:
+            cuda.Device(gpu.number).use()
+            with _stream(gpu.number, lane):
+                yield
+        except (
+            cuda.runtime.CUDARuntimeError,
+            cuda.driver.CUDADriverError,
+            cuda.compiler.CompileException,
+        ) as error:
+            if getattr(error, "status", None) == _OUT_OF_MEMORY:
+                raise MemoryError from error
+            raise GpuhkError(
+                f"GPU {gpu.number} failed ({first_line(error)}): run `gpuhk doctor`"
+            ) from error
+
+
+def give_back_memory(number: int) -> None:
+    """CuPy's pool would keep it from the rest of the program. This does not wait."""
+
+    def free() -> None:
+        for lane in range(LANES):
+            import_cupy().get_default_memory_pool().free_all_blocks(_stream(number, lane))
+
+    on_gpu(number, free)
+
+
+_LOCKS: dict[tuple[int, int], Lock] = {}
+
+
+@cache
+def _stream(number: int, lane: int) -> Any:
+    """Streams are kept, as CuPy's memory pool reuses a block only on the stream that freed it."""
+    return import_cupy().cuda.Stream(non_blocking=True)
