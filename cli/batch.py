@@ -51,6 +51,7 @@ def batch(
     backend: opt.Backend = "auto",
     threads: opt.Threads = None,
     device: opt.Device = None,
+    recheck: opt.Recheck = "sample",
     engine: opt.Engine = "auto",
     solver: opt.Solver = None,
     time_limit: Annotated[
@@ -84,7 +85,15 @@ def batch(
     files = failures.files_among(paths or [])
     common.check_files(files, penalties, out=out)
     job = streaming.bounding_job(
-        method == "exact", backend, effort, threads, device, engine, solver, time_limit is not None
+        method == "exact",
+        backend,
+        effort,
+        threads,
+        device,
+        recheck,
+        engine,
+        solver,
+        time_limit is not None,
     )
     if paths:
         feed, scale = feed_of_files(files, reading, note, failures.report), None

@@ -45,12 +45,14 @@ def load_one(path: Path, options: ReadOptions) -> "Instance":
     return instance
 
 
-def choose_backend(name: str, threads: int | None, device: str | None) -> "Choice":
+def choose_backend(
+    name: str, threads: int | None, device: str | None, recheck: str = "sample"
+) -> "Choice":
     from gpuhk.ascent.choice import choose
 
     announce_first_compilation()
     devices = None if device is None else [] if device == "all" else number_list("--device", device)
-    choice = choose(name, threads, devices)
+    choice = choose(name, threads, devices, recheck)
     note(f"Back end {choice.backend.name} ({choice.backend.description}): {choice.reason}")
     return choice
 

@@ -43,6 +43,7 @@ def gap(
     backend: opt.Backend = "auto",
     threads: opt.Threads = None,
     device: opt.Device = None,
+    recheck: opt.Recheck = "sample",
     plot: opt.Plot = None,
     as_json: opt.Json = False,
     out: opt.Out = None,
@@ -66,7 +67,7 @@ def gap(
         raise GpuhkError("give a tour file or --length, not both")
     files = files_in(file)
     common.check_files([*files, tours, *(length or [])], out=out, plot=plot)
-    bounding = streaming.bounding_job(exact, backend, effort, threads, device)
+    bounding = streaming.bounding_job(exact, backend, effort, threads, device, recheck)
     job = Gaps(bounding, answers_at(files, tours, length or [], tour_key, reading.decimal))
     failures, tally = streaming.Failures(), Tally()
     gaps: list[Any] = []

@@ -27,6 +27,9 @@ Threads = Annotated[
     int | None, Option(min=1, metavar="N", help="CPU threads.  [default: all cores]")
 ]
 Device = Annotated[str | None, Option(metavar="LIST", help="GPUs to use, such as 0 or 0,1 or all.")]
+Recheck = Annotated[
+    Literal["sample", "all"], Option(help="How many of a GPU's results the CPU recomputes.")
+]
 TimeLimit = Annotated[
     float | None, Option(min=0, metavar="SECONDS", help="Stop with the best result so far.")
 ]

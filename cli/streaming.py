@@ -49,6 +49,7 @@ def bounding_job(
     effort: str,
     threads: int | None,
     device: str | None,
+    recheck: str,
     engine: str = "auto",
     solver: str | None = None,
     is_timed: bool = False,
@@ -56,7 +57,7 @@ def bounding_job(
     from gpuhk.stream.jobs import Ascent, Exact
 
     if not exact:
-        return Ascent(common.choose_backend(backend, threads, device), effort, is_timed)
+        return Ascent(common.choose_backend(backend, threads, device, recheck), effort, is_timed)
     if backend not in ("auto", "cpu") or device:
         raise GpuhkError("the exact LP runs on the CPU: leave out --backend and --device")
     common.choose_backend("cpu", threads, None)
