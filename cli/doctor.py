@@ -24,8 +24,9 @@ def doctor(as_json: opt.Json = False) -> None:
     if as_json:
         print(json_line(setting), end="")
     else:
+        say("Paste this block into a bug report:")
+        say("```text")
         facts(setting)
-        say()
     wrong = False
     for check in check_backends():
         wrong |= check.state == "wrong"
@@ -33,5 +34,7 @@ def doctor(as_json: opt.Json = False) -> None:
             print(json_line(check._asdict()), end="")
         else:
             facts({check.backend: f"{check.state}: {check.detail}"})
+    if not as_json:
+        say("```")
     if wrong:
         raise Exit(FAILED)

@@ -1,14 +1,16 @@
 """Instances whose exact bound follows from an argument, to check a back end against."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.choice import Choice, choose
-from gpuhk.ascent.cuda.devices import open_gpus
+from gpuhk.ascent.cuda.backend import CudaBackend
+from gpuhk.ascent.cuda.devices import cuda_versions, gpu_numbers
+from gpuhk.ascent.cuda.layout import MOST_CITIES, VARIANTS, layout_of
 from gpuhk.instances.instance import Instance
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline
@@ -27,10 +29,7 @@ def known_instances() -> Iterator[tuple[Instance, float]]:
     # On a line every point between the ends is crossed twice.
     along = np.r_[0.0, random.random(39), 1.0]
     yield Instance.from_points(np.outer(along, [3, 4]), name="line"), 10.0
-    # Every city of a regular polygon pays for two sides. It is too large for most shared memories.
-    angles = random.permutation(900) * 2 * math.pi / 900
-    polygon = Instance.from_points(np.c_[np.cos(angles), np.sin(angles)], name="polygon")
-    yield polygon, 1800 * math.sin(math.pi / 900)
+    yield _polygon(900)
     # Every city of an even grid pays for two unit edges, and a tour of such edges exists.
     grid = random.permutation(np.indices((6, 8)).reshape(2, -1).T)
     yield Instance.from_points(grid, "manhattan", name="grid"), 48.0
@@ -60,14 +59,56 @@ def _torus_grid(rings: int, length: int) -> float:
 def check_backends() -> Iterator[Check]:
     """Every back end, and every GPU by itself."""
     try:
-        gpus = [gpu.number for gpu in open_gpus([])]
+        gpus = gpu_numbers([])
     except GpuhkError as error:
         gpus = []
         yield Check("cuda", "unusable", str(error))
-    for choice in (*(choose("cuda", devices=[x]) for x in gpus), choose("cpu"), choose("numpy")):
-        faults = [fault for known in known_instances() if (fault := _fault(choice, *known))]
-        detail = "; ".join([choice.backend.description, *(faults or ["matches the known values"])])
-        yield Check(choice.backend.name, "wrong" if faults else "ok", detail)
+    for number in gpus:
+        try:
+            choice = choose("cuda", devices=[number])
+        except GpuhkError as error:
+            yield Check("cuda", "unusable", str(error))
+            continue
+        yield _check("cuda", choice, choice.backend.description, known_instances())
+        yield from _check_variants(choice)
+    for choice in (choose("cpu"), choose("numpy")):
+        yield _check(choice.backend.name, choice, choice.backend.description, known_instances())
+
+
+def _check_variants(choice: Choice) -> Iterator[Check]:
+    """Each compilation of the kernel, on an instance just large enough to need it."""
+    gpu = cast(CudaBackend, choice.backend).gpus[0]
+    sizes = {
+        layout_of(n, 2, gpu.shared_limit, is_plain).variant: n
+        for n in range(MOST_CITIES, 19, -1)
+        for is_plain in (False, True)
+    }
+    setting = f"GPU {gpu.number}, sm_{gpu.capability}, {cuda_versions()}"
+    for variant in VARIANTS:
+        n = sizes[variant]
+        yield _check(
+            f"cuda {variant.name}",
+            choice,
+            f"{setting}, N = {n}",
+            [_polygon(n, 2 if variant.is_plain or not variant.cities else 3)],
+        )
+
+
+def _polygon(n: int, axes: int = 2) -> tuple[Instance, float]:
+    """Every city of a regular polygon pays for two sides."""
+    angles = np.random.default_rng(0).permutation(n) * 2 * math.pi / n
+    polygon = Instance.from_points(
+        np.c_[np.cos(angles), np.sin(angles), np.zeros((n, axes - 2))], name="polygon"
+    )
+    return polygon, 2 * n * math.sin(math.pi / n)
+
+
+def _check(
+    name: str, choice: Choice, setting: str, known: Iterable[tuple[Instance, float]]
+) -> Check:
+    faults = [fault for each in known if (fault := _fault(choice, *each))]
+    detail = "; ".join([setting, *(faults or ["matches the known values"])])
+    return Check(name, "wrong" if faults else "ok", detail)
 
 
 def _fault(choice: Choice, instance: Instance, exact: float) -> str | None:
