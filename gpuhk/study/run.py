@@ -1,7 +1,8 @@
 """Run a plan's missing tasks, on this machine's threads or on a Dask cluster."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from gpuhk.runtime.machine import free_memory, thread_count
 from gpuhk.runtime.threads import Deadline, in_order
 from gpuhk.study.plan import Plan
 from gpuhk.study.store import Store
-from gpuhk.study.tasks import Task, compute, tasks_of
+from gpuhk.study.tasks import Task, as_one, compute, gpu_room, joined, shares, tasks_of
 
 Finished = Generator[tuple[Task, pa.Table], None, None]
 
@@ -58,9 +59,14 @@ def run_study(
 def _here(tasks: list[Task], backend: str, threads: int) -> Finished:
     largest = max((16 * x.n**2 if x.label == "matrix" else 2000 * x.n for x in tasks), default=1)
     workers, deadline = max(1, min(threads, free_memory() // largest)), Deadline()
-    return in_order(
-        lambda task: (task, compute(task, backend, deadline)), tasks, workers, deadline.interrupt
-    )
+
+    def work(group: list[Task]) -> Iterator[tuple[Task, pa.Table]]:
+        return shares(group, compute(as_one(group), backend, deadline))
+
+    groups = joined(tasks, cache(partial(gpu_room, backend)))
+    with closing(in_order(work, groups, workers, deadline.interrupt)) as finished:
+        for done in finished:
+            yield from done
 
 
 def _on_cluster(tasks: list[Task], backend: str, address: str) -> Finished:
@@ -75,25 +81,33 @@ def _on_cluster(tasks: list[Task], backend: str, address: str) -> Finished:
     except (OSError, ValueError) as error:
         raise GpuhkError(f"cannot reach the Dask scheduler at {address}: {error}") from error
     with client:
-        waiting, finished = iter(tasks), distributed.as_completed(loop=client.loop)
-        flying: dict[Any, Task] = {}
+
+        @cache
+        def room_on_a_worker(label: str, n: int) -> int:
+            asked = client.submit(gpu_room, backend, label, n, pure=False)
+            return 0 if asked.exception() else asked.result()  # the tasks will tell what is wrong
+
+        waiting = joined(tasks, room_on_a_worker)
+        finished = distributed.as_completed(loop=client.loop)
+        flying: dict[Any, list[Task]] = {}
         while True:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(flying)
-            for task in islice(waiting, max(room, 0)):
-                future = client.submit(_remotely, task._asdict(), backend, __version__, pure=False)
-                flying[future] = task
+            for group in islice(waiting, max(room, 0)):
+                task = as_one(group)._asdict()
+                future = client.submit(_remotely, task, backend, __version__, pure=False)
+                flying[future] = group
                 finished.add(future)
             if not flying:
                 return
-            task = flying.pop(future := next(finished))
+            group = flying.pop(future := next(finished))
             try:
                 rows = future.result()
             except Exception as error:  # whatever a worker or the scheduler raised
                 raise GpuhkError(
-                    f"the cluster failed on {task.label}, N = {task.n}: {error!r}. Finished "
-                    "shards are kept; run again to resume"
+                    f"the cluster failed on {group[0].label}, N = {group[0].n}: {error!r}. "
+                    "Finished shards are kept; run again to resume"
                 ) from error
-            yield task, rows
+            yield from shares(group, rows)
 
 
 def _remotely(task: dict[str, Any], backend: str, version: str) -> pa.Table:

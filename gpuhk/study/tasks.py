@@ -1,7 +1,8 @@
 """A study's chunks of work. A task is only seeds and counts; its result is a row an instance."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -76,6 +77,41 @@ def tasks_of(plan: Plan) -> Iterator[Task]:
                 plan.kicks,
             )
             start = stop
+
+
+def joined(tasks: Iterable[Task], room: Callable[[str, int], int]) -> Iterator[list[Task]]:
+    """Neighbours that need only bounds, up to the instances that a class and size have room for."""
+    group: list[Task] = []
+    for task in tasks:
+        if group and not _can_follow(group, task, room):
+            yield group
+            group = []
+        group.append(task)
+    if group:
+        yield group
+
+
+def _can_follow(group: list[Task], task: Task, room: Callable[[str, int], int]) -> bool:
+    first, last = group[0], group[-1]
+    is_next = (last.label, last.n, last.stop) == (task.label, task.n, task.start)
+    needs_only_bounds = first.exact == first.start
+    return is_next and needs_only_bounds and task.stop - first.start <= room(task.label, task.n)
+
+
+def as_one(group: list[Task]) -> Task:
+    return group[0]._replace(stop=group[-1].stop)
+
+
+def shares(group: list[Task], rows: pa.Table) -> Iterator[tuple[Task, pa.Table]]:
+    """Each task with its part of the rows of `as_one`."""
+    return ((x, rows.slice(x.start - group[0].start, x.stop - x.start)) for x in group)
+
+
+def gpu_room(backend: str, label: str, n: int) -> int:
+    """The instances of one launch. Without a GPU there is nothing to gain from joining tasks."""
+    choice = _choice(backend)
+    shape = RandomClass.named(label).shape(n)
+    return choice.capacity(shape, math.inf) if choice.backend.name == "cuda" else 0
 
 
 def compute(task: Task, backend: str, deadline: Deadline | None = None) -> pa.Table:
