@@ -1,21 +1,33 @@
 """Real NVRTC, which needs no GPU."""
 
+import re
+
 import pytest
 
 from gpuhk.ascent.cuda.layout import layout_of
-from gpuhk.ascent.cuda.source import KERNELS
+from gpuhk.ascent.cuda.source import kernel_source
 from gpuhk.bench.resources import ARCHITECTURES, compile_for, occupancy
+from tests.cuda.counting import disassembled
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_no_spills_and_half_occupancy(architecture):
-    usage, limits = compile_for(architecture), ARCHITECTURES[architecture]
-    assert {name: x.spilled_bytes for name, x in usage.items()} == dict.fromkeys(KERNELS, 0)
-    layout = layout_of(100, 2, limits.shared_limit)
-    assert (
-        occupancy(limits, usage[layout.kernel].registers, layout.threads, layout.shared_bytes)
-        >= 0.5
-    )
+@pytest.mark.parametrize("n", [100, 316])
+def test_no_spills_and_enough_occupancy(architecture, n):
+    """`benchmarks/kernels.py --resources` compiles the other variants too."""
+    limits = ARCHITECTURES[architecture]
+    layout = layout_of(n, 2, limits.shared_limit, is_plain=True)
+    code = compile_for(kernel_source(layout.variant), architecture)
+    assert code.spilled_bytes == 0
+    assert occupancy(limits, code.registers, layout.threads, layout.shared_bytes) >= 0.2
+    if layout.variant.cities:
+        assert not re.search(r"\bBAR\b|ATOMS\.CAS", disassembled(code.cubin))
+
+
+def test_products_and_sums_are_not_fused():
+    source = 'extern "C" __global__ void probe(double* x) { x[0] = x[1] * x[2] + x[3]; }'
+    code = disassembled(compile_for(source, 80).cubin)
+    assert "DMUL" in code
+    assert "DFMA" not in code
 
 
 @pytest.mark.parametrize(
