@@ -1,0 +1,169 @@
+"""One-line faults, each with the test that must catch it. This takes minutes, so CI leaves it out.
+
+python -m tests.cuda.mutants [WORD ...]    runs those whose name holds one of the words
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[2]
+CUDA = Path("gpuhk/ascent/cuda")
+TESTS_FAILED = 1  # pytest's status
+
+
+class Mutant(NamedTuple):
+    name: str
+    file: str  # from the back end's folder
+    right: str
+    wrong: str
+    test: str  # a part of its name
+
+
+WARPS, BLOCKS, RESUMING = "on_hard_shapes", "blocks_agree", "resume_exactly"
+
+# fmt: off
+KERNEL_FAULTS = [
+    Mutant("warp: plain minimum", "kernels/warp/boruvka.cuh",
+           "atomicMin(&lightest(to[e]), key[e]);",
+           "lightest(to[e]) = lesser(lightest(to[e]), key[e]);", WARPS),
+    Mutant("warp: plain degree", "kernels/warp/boruvka.cuh",
+           "atomicAdd(&entry<int>(EXCESS, edge.first()), 1);",
+           "entry<int>(EXCESS, edge.first()) += 1;", WARPS),
+    *(Mutant(f"warp: no sync once {why}", "kernels/warp/boruvka.cuh",
+             f"team_sync();  // {why}", "", WARPS)
+      for why in ("each component knows its lightest edge", "all hooks are set",
+                  "the hooks may be cleared", "the degrees are counted", "the hooks are clear",
+                  "the longer hooks are set")),
+    Mutant("warp: a vote taken for a sync", "kernels/warp/team.cuh",
+           "team_sync();\n    return __any_sync", "return __any_sync", WARPS),
+    Mutant("warp: a pair hooks both ways", "kernels/warp/boruvka.cuh",
+           "if (by_second && !by_first)", "if (by_second)", WARPS),
+    Mutant("warp: keys without their number", "kernels/warp/boruvka.cuh",
+           "<< NUMBER_BITS) + WARP * e + lane();", "<< NUMBER_BITS);", WARPS),
+    Mutant("warp: too few rounds", "kernels/warp/boruvka.cuh",
+           "round < MOST_ROUNDS", "round < 2", WARPS),
+    Mutant("warp: the pool overflows", "kernels/warp/boruvka.cuh",
+           "is_new && place < ROOM", "is_new", "pool_that_overflows"),
+    Mutant("warp: neighbours share memory", "kernels/warp/team.cuh",
+           "threadIdx.x / WARP * bytes", "0", "neighbours_matter"),
+    Mutant("warp: a turn beyond the cities", "kernels/warp/team.cuh",
+           "turn < PER_LANE - 2", "turn < PER_LANE - 1", "both_ends"),
+    Mutant("warp: the last one has no instance", "kernels/ascent.cu",
+           "k >= a.count", "k > a.count", "one_upload"),
+    Mutant("block: plain minimum", "kernels/block/boruvka.cuh",
+           "atomicMin(&lightest(w)[theirs], key);",
+           "lightest(w)[theirs] = lesser(lightest(w)[theirs], key);", BLOCKS),
+    Mutant("block: plain degree", "kernels/block/boruvka.cuh",
+           "atomicAdd(&w.excess()[other], 1);", "w.excess()[other] += 1;", BLOCKS),
+    Mutant("block: partials reused early", "kernels/block/team.cuh",
+           "team_sync();  // and free for the next call", "", BLOCKS),
+    Mutant("block: a barrier that some miss", "kernels/block/team.cuh",
+           "team_sync();  // the partials are written", "if (lane()) team_sync();", BLOCKS),
+    Mutant("sets: plain sum", "kernels/sets.cuh",
+           "atomicAdd(&w.jumps()[sets.stops[k]], -shift);", "w.jumps()[sets.stops[k]] -= shift;",
+           WARPS),
+    Mutant("proof: no rounding margin", "kernels/proof.cuh",
+           " - ROUNDING_MARGIN * sum.magnitude", "", "exact_sum"),
+    Mutant("proof: float32 costs", "kernels/proof.cuh",
+           "return exact_cost(p, w.n, i, j);", "return float(exact_cost(p, w.n, i, j));",
+           "exact_sum"),
+    Mutant("load: last coordinate unchecked", "kernels/costs.cuh",
+           "FOR_ALL(k, 0, w.n * p.dim) {", "FOR_ALL(k, 0, w.n * p.dim - 1) {", "faults_are_found"),
+    Mutant("pause: work space not saved", "kernels/ascent.cu",
+           "copy_words(hot, saved, a.hot_bytes)", "copy_words(hot, saved, 64)", RESUMING),
+]
+
+HOST_FAULTS = [
+    Mutant("fused multiply-add", "source.py", '"--fmad=false", ', "", "not_fused"),
+    Mutant("no wait for the producer", "../../runtime/gpus.py",
+           "cupy.cuda.runtime.deviceSynchronize()", "", "stream_is_waited_for"),
+    Mutant("not the array's GPU", "../choice.py",
+           "devices if home is None else [home]", "devices", "holds_the_array"),
+    Mutant("a conflict of GPUs let pass", "../choice.py",
+           "home not in devices", "False", "holds_the_array"),
+    Mutant("back to GPU 0", "lanes.py", "cuda.Device(gpu.number).use()",
+           "held.enter_context(cuda.Device(gpu.number))", "chosen_gpus"),
+    Mutant("forbidden edges not fetched", "backend.py",
+           "findings & FORBIDDEN_EDGES", "findings & 0", "no_tour"),
+    Mutant("the globe left to the device", "launch.py",
+           "is_tabulated(metric) or metric.radius != 0", "is_tabulated(metric)", "exact_sum"),
+    Mutant("only instance 0 rechecked", "recheck.py",
+           "seconds\n    for", "seconds\n    starts, run = starts[:1] * 0, 1\n    for",
+           "rare_fault"),
+    Mutant("recheck all is a sample", "backend.py",
+           "math.inf if self._rechecks_all", "0 if self._rechecks_all", "recheck_all"),
+    Mutant("budget not divided", "launch.py",
+           " // -(-count // multiprocessors)", "", "shares_its_budget"),
+    Mutant("budget blind to axes", "layout.py", "max(axes // 2, 1)", "1", "many_axes"),
+    Mutant("any done for all done", "launch.py", '["is_done"].all()', '["is_done"].any()',
+           RESUMING),
+    Mutant("no progress", "launch.py", "monitor[PROVED] = values[0]", "", "has_proved"),
+    Mutant("no shared-memory opt-in", "devices.py",
+           "kernel.max_dynamic_shared_size_bytes = self.shared_limit", "", "default_shared"),
+    Mutant("GEO sized as points", "backend.py",
+           "0, launch.axes_of(stack), False", "0, stack.data.shape[2], False", "sized_as_matrices"),
+    Mutant("CuPy's cache at home", "devices.py",
+           'os.environ.setdefault("CUPY_CACHE_DIR", str(folder / "cupy"))', "pass", "not_writable"),
+    Mutant("only import errors caught", "devices.py",
+           "except Exception as error:\n        is_missing",
+           "except ImportError as error:\n        is_missing", "says_why and Read-only"),
+    Mutant("every status blames the driver", "devices.py",
+           '"status", 0), other)', '"status", 0), _NO_DRIVER)', "says_why and Initialization"),
+    Mutant("set-up errors escape", "devices.py",
+           "except Exception as error:  # the driver's or", "except OSError as error:  #",
+           "says_why and IllegalAddress"),
+    Mutant("any card is tried", "devices.py",
+           "            _require_support(self)\n", "", "says_why and capability"),
+    Mutant("converted all at once", "arrays.py",
+           "    return array\n", "    return array.astype(float)\n", "only_for_a_piece"),
+    Mutant("bools refused", "arrays.py", '"fiub"', '"fiu"', "bfloat16"),
+    Mutant("sharded arrays crash", "../../instances/arrays.py",
+           "(AttributeError, BufferError)", "AttributeError", "other_libraries"),
+    Mutant("only the pool's error halves", "lanes.py", "== _OUT_OF_MEMORY", "== -1", "halve"),
+    Mutant("halving forgotten", "backend.py", "self._room, alone = min(self._room, half),",
+           "self._room, alone = half + half // 2,", "halve"),
+    Mutant("no wait for the other lane", "lanes.py",
+           "range(LANES) if alone else [lane]", "[lane]", "fits_alone"),
+    Mutant("large matrices starve it", "backend.py",
+           "max(_HOST_BYTES / each, busy)", "_HOST_BYTES / each", "each_multiprocessor"),
+    Mutant("one GPU takes a small batch", "backend.py",
+           "left / len(self.gpus)", "left", "divided_among"),
+    Mutant("a study's tasks stay apart", "../../study/tasks.py",
+           "return is_next and", "return False and", "joins_its_tasks"),
+    Mutant("memory is kept", "lanes.py", "    on_gpu(number, free)\n", "", "given_back"),
+]
+# fmt: on
+MUTANTS = KERNEL_FAULTS + HOST_FAULTS
+
+
+def is_caught(mutant, copy):
+    path = copy / CUDA / mutant.file
+    source = path.read_text()
+    path.write_text(source.replace(mutant.right, mutant.wrong))
+    command = [sys.executable, "-B", "-m", "pytest", "tests/cuda", "-xq", "-k", mutant.test]
+    status = subprocess.run(command, cwd=copy, capture_output=True).returncode
+    path.write_text(source)
+    return status == TESTS_FAILED
+
+
+def main(words):
+    survivors = 0
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        for part in ("gpuhk", "tests"):
+            shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
+        for mutant in MUTANTS:
+            if not words or any(word in mutant.name for word in words):
+                caught = is_caught(mutant, copy)
+                survivors += not caught
+                print(f"{'caught' if caught else 'SURVIVED':10}{mutant.name}", flush=True)
+    return survivors
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
