@@ -1,12 +1,11 @@
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import gpuhk
-from gpuhk.ascent.cuda.devices import open_gpus
-from tests.cuda.standin import Machine
+from gpuhk.ascent.cuda import devices
+from tests.cuda import mocked
 
 settings.register_profile(
     "seeded",
@@ -23,6 +22,11 @@ def pytest_addoption(parser):
     parser.addoption("--shared", type=Path, help="a folder with tsplib/, reference/ and inputs/")
 
 
+def pytest_configure(config):
+    if config.option.markexpr != "gpu":
+        mocked.install()
+
+
 @pytest.fixture(scope="session")
 def shared(request):
     folder = request.config.getoption("--shared")
@@ -32,19 +36,21 @@ def shared(request):
 
 
 @pytest.fixture
-def machine(monkeypatch):
-    """An emulated GPU, in CuPy's place."""
-    emulated = Machine()
-    monkeypatch.setitem(sys.modules, "cupy", emulated.cupy)
-    return emulated
+def machine():
+    """Two mocked GPUs under the real CuPy. Whatever a device would not allow fails the test."""
+    with mocked.switched_on() as machine:
+        yield machine
 
 
 def _cuda(request):
     if request.param == "emulated":
-        request.getfixturevalue("machine")
+        # Where all back ends are compared, the emulator must be quick.
+        request.getfixturevalue("machine").mode = (
+            "checked" if request.fixturename == "cuda" else "quick"
+        )
         return "cuda"
     try:
-        open_gpus(None)
+        devices.gpu_numbers(None)
     except gpuhk.GpuhkError as error:
         pytest.skip(str(error))
     return "cuda"
