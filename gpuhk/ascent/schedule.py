@@ -97,7 +97,7 @@ _OTHER_STEPS = 1.5
 # noisier in smaller ones, and more of it is let pass. Sizes in between are interpolated.
 _SIZES = (20, 100, 316, 1000, 5000)
 _PATIENCE = (0.8, 0.95, 1.75, 1.45, 1.7)
-_NOISE = (7.0, 2.0, 2.0, 2.0, 1.05)
+_NOISE = (7.0, 2.0, 1.4, 1.7, 1.05)
 
 
 class Stage(NamedTuple):
