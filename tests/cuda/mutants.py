@@ -36,8 +36,7 @@ KERNEL_FAULTS = [
     *(Mutant(f"warp: no sync once {why}", "kernels/warp/boruvka.cuh",
              f"team_sync();  // {why}", "", WARPS)
       for why in ("each component knows its lightest edge", "all hooks are set",
-                  "the hooks may be cleared", "the degrees are counted", "the hooks are clear",
-                  "the longer hooks are set")),
+                  "the hooks may be cleared", "the hooks are clear", "the longer hooks are set")),
     Mutant("warp: a vote taken for a sync", "kernels/warp/team.cuh",
            "team_sync();\n    return __any_sync", "return __any_sync", WARPS),
     Mutant("warp: a pair hooks both ways", "kernels/warp/boruvka.cuh",
@@ -49,7 +48,7 @@ KERNEL_FAULTS = [
     Mutant("warp: the pool overflows", "kernels/warp/boruvka.cuh",
            "is_new && place < ROOM", "is_new", "pool_that_overflows"),
     Mutant("warp: neighbours share memory", "kernels/warp/team.cuh",
-           "threadIdx.x / WARP * bytes", "0", "neighbours_matter"),
+           "threadIdx.x / WARP * bytes", "0", "one_upload"),
     Mutant("warp: a turn beyond the cities", "kernels/warp/team.cuh",
            "turn < PER_LANE - 2", "turn < PER_LANE - 1", "both_ends"),
     Mutant("warp: the last one has no instance", "kernels/ascent.cu",

@@ -47,9 +47,13 @@ def test_warps_on_other_costs_and_on_hard_shapes(cuda):
 
 
 def test_a_pool_that_overflows_keeps_its_tree(cuda):
-    points = np.random.default_rng(0).random((128, 8))
-    result = gpuhk.bound(Instance.from_points(points), cuda, "tight")
-    assert result.value == pytest.approx(gpuhk.exact(Instance.from_points(points)).value, rel=1e-4)
+    """Among so many ties, cities seldom choose each other, and so propose more edges than fit."""
+    import cupy
+
+    cupy.cuda.set_allocator(None)  # so that the emulator knows where the work space ends
+    upper = np.triu(np.random.default_rng(0).integers(1, 4, size=(128, 128)), 1)
+    upper[:4] += np.triu(np.full((4, 128), 5), 1)
+    assert_tight([Instance.from_matrix(upper + upper.T)], cuda)
 
 
 def test_blocks_agree_in_shared_and_in_global_memory(cuda, use_blocks):

@@ -37,9 +37,7 @@ def _constants(variant: Variant) -> str:
 
 
 def _facts(variant: Variant) -> dict[str, int]:
-    """The resident blocks limit a thread's registers: to 128, or to 64 for a block in shared."""
     threads = layout.WARP * layout.WARPS_A_BLOCK if variant.cities else layout.MOST_THREADS
-    registers = 64 if variant == layout.SHARED_BLOCK else 128
     return {
         "IN_WARP": variant.cities > 0,
         "IN_SHARED": variant.in_shared,
@@ -47,7 +45,6 @@ def _facts(variant: Variant) -> dict[str, int]:
         "VARIANT_CITIES": variant.cities,
         "EDGES_A_LANE": variant.edges_a_lane,
         "VARIANT_THREADS": threads,
-        "RESIDENT_BLOCKS": 65_536 // (registers * threads),
     }
 
 

@@ -5,6 +5,10 @@
 
 #include "phases.cuh"
 
+// The most that a thread may take. From Blackwell on, a warp's code needs more to do without spills.
+constexpr int REGISTERS = IN_WARP ? (__CUDA_ARCH__ >= 1000 ? 168 : 128) : (IN_SHARED ? 64 : 128);
+constexpr int RESIDENT_BLOCKS = 65536 / (REGISTERS * VARIANT_THREADS);
+
 __device__ inline void copy_words(const void* from, void* to, int bytes) {
     team_sync();
     FOR_ALL(k, 0, bytes / 4) static_cast<unsigned*>(to)[k] = static_cast<const unsigned*>(from)[k];

@@ -19,7 +19,14 @@ __device__ inline float lesser(float a, float b) { return fminf(a, b); }
 __device__ inline float greater(float a, float b) { return fmaxf(a, b); }
 template <class T> __device__ inline T clipped(T value, T most) { return greater(lesser(value, most), -most); }
 __device__ inline float infinity() { return __int_as_float(0x7f800000); }
-__device__ inline int lane() { return threadIdx.x % WARP; }
+
+__device__ inline int lane() {
+    unsigned thread = threadIdx.x;
+#if __CUDA_ARCH__ >= 1000
+    if (IN_WARP) asm volatile("" : "+r"(thread));  // or the compiler keeps all phases' addresses, and spills
+#endif
+    return thread % WARP;
+}
 
 // Reals as unsigned integers of the same order, and back.
 __device__ inline unsigned ordered(float x) {
