@@ -93,12 +93,12 @@ def test_gap_takes_instances_and_tours_on_a_gpu(cuda):
 def test_the_producers_stream_is_waited_for(cuda):
     import cupy
 
-    expected = gpuhk.batch(POINTS, backend=cuda).values
     with cupy.cuda.Stream(non_blocking=True):
         array = cupy.zeros(POINTS.shape)
         cupy.cuda.get_current_stream().synchronize()
         array.set(POINTS)
-        assert np.array_equal(gpuhk.batch(array, backend=cuda).values, expected)
+        values = gpuhk.batch(array, backend=cuda).values
+    assert np.array_equal(values, gpuhk.batch(POINTS, backend=cuda).values)
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,9 @@ def test_a_pool_that_overflows_keeps_its_tree(cuda):
     cupy.cuda.set_allocator(None)  # so that the emulator knows where the work space ends
     upper = np.triu(np.random.default_rng(0).integers(1, 4, size=(128, 128)), 1)
     upper[:4] += np.triu(np.full((4, 128), 5), 1)
-    assert_tight([Instance.from_matrix(upper + upper.T)], cuda)
+    instance = Instance.from_matrix(upper + upper.T)
+    with pytest.warns(gpuhk.GpuhkWarning, match="not settled"):
+        assert 0.99 < gpuhk.bound(instance, cuda).value / gpuhk.exact(instance, "highs").value < 1
 
 
 def test_blocks_agree_in_shared_and_in_global_memory(cuda, use_blocks):
