@@ -19,6 +19,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+LINE = 64  # bytes in a cache line
 Lanes = Any  # for annotations: such values exist only inside kernels
 
 _INDEX = ir.IntType(32)
@@ -40,6 +41,14 @@ class _Model(models.PrimitiveModel):
 def padded(count: int) -> int:
     """The count, rounded up to whole vectors."""
     return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+def aligned_zeros(dtype: Any, *shape: int) -> np.ndarray:
+    """They start on a cache line, so that no vector straddles two."""
+    size = np.dtype(dtype).itemsize * math.prod(shape)
+    raw = np.zeros(size + LINE, np.uint8)
+    skip = -raw.ctypes.data % LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
 # Building LLVM code.
@@ -189,6 +198,14 @@ def _asin(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 # Memory. Arrays are contiguous, and indexed as if they were flat.
 
 
+class _WholeStore(ir.StoreInstr):
+    """Volatile, or LLVM would store only the lanes that change, which is slow on AMD."""
+
+    def descr(self, text: list[str]) -> None:
+        vector, address = (f"{x.type} {x.get_reference()}" for x in self.operands)
+        text.append(f"store volatile {vector}, {address}, align 4\n")
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -201,7 +218,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _as(context, builder, values[2], value, _Vector(array.dtype))
-        builder.store(vector, _address(context, builder, array, *values[:2]), align=4)
+        address = _address(context, builder, array, *values[:2])
+        builder._insert(_WholeStore(builder.block, vector, address))
 
     return types.none(array, types.intp, value), lower
 
@@ -259,6 +277,17 @@ def converted(_: Any, vector: Any, dtype: Any) -> Any:
         return (builder.fpext if new.bitwidth > old.bitwidth else builder.fptrunc)(values[0], kind)
 
     return _Vector(new)(vector, dtype), lower
+
+
+@intrinsic
+def viewed(_: Any, value: Any, dtype: Any) -> Any:
+    """The same bits, of a vector or a number, as another type of the same size."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+    new = dtype.instance_type
+    return (_Vector(new) if isinstance(value, _Vector) else new)(value, dtype), lower
 
 
 @intrinsic

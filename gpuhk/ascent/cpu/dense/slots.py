@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuhk.ascent.schedule import COURSE
-from gpuhk.runtime.lanes import WIDTH, padded
+from gpuhk.runtime.lanes import LINE, WIDTH, aligned_zeros, padded
 
 MOST_CITIES = 512
 FREE = -1
@@ -19,13 +19,12 @@ Sets = Any
 
 # The spare vector also keeps arrays from lying a power of two apart, where caches confuse them.
 _ROOM = MOST_CITIES + WIDTH
-_LINE = 64  # bytes
 
 
 def _record(*fields: tuple[Any, ...]) -> np.dtype:
     """Records of this type fill whole cache lines."""
     used = np.dtype(list(fields), align=True).itemsize
-    return np.dtype([*fields, ("spare", np.uint8, _LINE - used % _LINE)], align=True)
+    return np.dtype([*fields, ("spare", np.uint8, LINE - used % LINE)], align=True)
 
 
 def _arrays(kind: Any, length: int, *names: str) -> list[tuple[str, Any, int]]:
@@ -77,22 +76,14 @@ class Room(NamedTuple):
 
 def new_room(count: int, n: int, dim: int) -> Room:
     pitch = padded(n)
-    slots = _aligned(_SLOT, count)
+    slots = aligned_zeros(_SLOT, count)
     slots["instance"], slots["n"], slots["pitch"] = FREE, n, pitch
     slots["bits"] = (pitch - 1).bit_length()
     return Room(
         slots,
-        _aligned(_SETS, count),
-        _aligned(_SETS, count, 2),
-        _aligned(np.float64, count, n, pitch),
-        _aligned(np.int32, count, n, pitch),
-        _aligned(np.float64, dim, pitch),
+        aligned_zeros(_SETS, count),
+        aligned_zeros(_SETS, count, 2),
+        aligned_zeros(np.float64, count, n, pitch),
+        aligned_zeros(np.int32, count, n, pitch),
+        aligned_zeros(np.float64, dim, pitch),
     )
-
-
-def _aligned(dtype: Any, *shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = np.dtype(dtype).itemsize * int(np.prod(shape))
-    raw = np.zeros(size + _LINE, np.uint8)
-    skip = -raw.ctypes.data % _LINE
-    return raw[skip : skip + size].view(dtype).reshape(shape)
