@@ -1,4 +1,4 @@
-"""Held-Karp lower bounds (the subtour LP) for the symmetric travelling salesman problem.
+"""Held-Karp lower bounds (the subtour LP) for the travelling salesman problem.
 
 The names in `__all__` are the public interface; the submodules are internal.
 """

@@ -1,4 +1,4 @@
-"""The random classes of Johnson, McGeoch and Rothberg.
+"""The random classes of Johnson, McGeoch and Rothberg, and two asymmetric ones.
 
 A class, a size and a seed name one stream of uniform numbers, and every instance uses the same
 count of them. So instance i is reached by a jump, whatever was drawn before it.
@@ -16,7 +16,8 @@ from gpuhk.instances.stack import Capacity, Stack, parts
 from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk.runtime.machine import require_memory
 
-FAMILIES = ("uniform", "clustered", "matrix")
+MATRIX_FAMILIES = ("matrix", "asymmetric", "shortest-paths")
+FAMILIES = ("uniform", "clustered", *MATRIX_FAMILIES)
 CLUSTER_SIZE = 50
 _WORTH_A_KERNEL = 10_000  # instances drawn so far
 
@@ -33,24 +34,28 @@ class RandomClass:
         require_choice("metric", self.metric, ("euclidean", "manhattan", "chebyshev"))
         if type(self.dim) is not int or self.dim < 1 or type(self.torus) is not bool:
             raise GpuhkError("dim must be a whole number from 1 up, and torus true or false")
-        if self.family == "matrix" and (self.dim, self.metric, self.torus) != (2, "euclidean", 0):
+        if self.is_matrix and (self.dim, self.metric, self.torus) != (2, "euclidean", 0):
             raise GpuhkError("random matrices have no dimension, metric or torus")
 
     @classmethod
     def named(cls, label: object) -> "RandomClass":
-        if label == "matrix":
-            return cls("matrix")
+        if label in MATRIX_FAMILIES:
+            return cls(str(label))
         parts = re.fullmatch(r"(uniform|clustered)-(\d{1,4})d-([a-z]+)(-torus)?", str(label))
         if not parts:
             raise GpuhkError(
-                f"unknown class {label!r}: write matrix, or like uniform-2d-euclidean or "
-                "clustered-3d-manhattan-torus"
+                f"unknown class {label!r}: write {', '.join(MATRIX_FAMILIES)}, or like "
+                "uniform-2d-euclidean or clustered-3d-manhattan-torus"
             )
         return cls(parts[1], int(parts[2]), parts[3], bool(parts[4]))
 
     @property
+    def is_matrix(self) -> bool:
+        return self.family in MATRIX_FAMILIES
+
+    @property
     def label(self) -> str:
-        if self.family == "matrix":
+        if self.is_matrix:
             return self.family
         label = f"{self.family}-{self.dim}d-{self.metric}"
         return f"{label}-torus" if self.torus else label
@@ -58,10 +63,10 @@ class RandomClass:
     @property
     def exponent(self) -> float:
         """The expected bound grows as N to this power."""
-        return 0.0 if self.family == "matrix" else (self.dim - 1) / self.dim
+        return 0.0 if self.is_matrix else (self.dim - 1) / self.dim
 
     def shape(self, n: int) -> tuple[int, int]:
-        return (n, n if self.family == "matrix" else self.dim)
+        return (n, n if self.is_matrix else self.dim)
 
     def draw(self, n: int, seed: int, start: int, count: int) -> Stack:
         """Instances start, start + 1, ... of the seed."""
@@ -70,10 +75,9 @@ class RandomClass:
         numbers = count * n * self.shape(n)[1]
         require_memory(numbers * (32 if self.family == "clustered" else 8), f"N = {n:,}")
         names = Numbered(f"{self.family}-{n}-{seed}-", range(start, start + count))
-        if self.family == "matrix":
-            return Stack(
-                _matrices(self._uniform(n, seed, start, (count, n, n))), MATRIX, False, names
-            )
+        if self.is_matrix:
+            costs = _matrices(self.family, self._uniform(n, seed, start, (count, n, n)))
+            return Stack(costs, MATRIX, False, names)
         if self.family == "uniform":
             points = self._uniform(n, seed, start, (count, n, self.dim))
         else:
@@ -105,10 +109,22 @@ def _clusters(uniform: np.ndarray, n: int) -> np.ndarray:
     return np.ascontiguousarray(centres[:, np.arange(n) % centres.shape[1]] + normal / np.sqrt(n))
 
 
-def _matrices(matrices: np.ndarray) -> np.ndarray:
-    """Costs uniform on (0, 1], mirrored in place a band at a time."""
+def _matrices(family: str, uniform: np.ndarray) -> np.ndarray:
+    """From costs that are uniform on (0, 1], in place."""
+    costs = np.subtract(1.0, uniform, out=uniform)
+    if family == "matrix":
+        return _mirrored(costs)
+    np.einsum("bii->bi", costs)[:] = 0.0
+    if family == "shortest-paths":
+        from gpuhk.instances.paths import close_under_paths
+
+        close_under_paths(costs)
+    return costs
+
+
+def _mirrored(matrices: np.ndarray) -> np.ndarray:
+    """A band at a time."""
     n = matrices.shape[1]
-    np.subtract(1.0, matrices, out=matrices)
     for first in range(0, n, 128):
         band = slice(first, first + 128)
         upper = np.triu(matrices[:, band, band], 1)

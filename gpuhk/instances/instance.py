@@ -1,15 +1,25 @@
-"""One symmetric travelling salesman instance."""
+"""One travelling salesman instance."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpuhk.instances.arrays import real_array
-from gpuhk.instances.checks import LARGEST_COST, check_points, checked_matrices, whole_matrices
+from gpuhk.instances.checks import LARGEST_COST, check_points
+from gpuhk.instances.fixed import (
+    NO_EDGES,
+    checked_edges,
+    subdivided,
+    with_middle_penalties,
+    without_rivals,
+)
+from gpuhk.instances.matrices import checked_matrices, symmetric_matrices, whole_matrices
 from gpuhk.instances.metrics import MATRIX, METRICS, UNROUNDED, Metric
 from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.machine import require_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,10 +33,17 @@ class Instance:
     ids: np.ndarray | None = field(default=None, kw_only=True)  # as in its file; None is 1..N
     reading: str = field(default="", kw_only=True)  # how a table or array was understood
     given_tour: np.ndarray | None = field(default=None, kw_only=True)  # as in its file, unchecked
+    fixed_edges: np.ndarray = field(default_factory=lambda: NO_EDGES, kw_only=True)  # (F, 2)
 
     @classmethod
     def from_points(
-        cls, points: Any, metric: str = "euclidean", torus: bool = False, name: str = "instance"
+        cls,
+        points: Any,
+        metric: str = "euclidean",
+        torus: bool = False,
+        name: str = "instance",
+        *,
+        fixed_edges: Any = None,
     ) -> "Instance":
         """Points of shape (N, d). `haversine` takes (latitude, longitude) in degrees."""
         require_choice("metric", metric, (known for known in METRICS if known != MATRIX.name))
@@ -34,18 +51,26 @@ class Instance:
         if data.ndim != 2 or data.size == 0:
             raise GpuhkError(f"{name}: points need the shape (N, d), N >= 1, not {data.shape}")
         check_points(data[None], METRICS[metric], torus, lambda _: name)
-        return cls(data, METRICS[metric], bool(torus), name)
+        return cls(data, METRICS[metric], bool(torus), name)._fixing(
+            fixed_edges, np.arange(len(data))
+        )
 
     @classmethod
-    def from_matrix(cls, matrix: Any, name: str = "instance") -> "Instance":
-        """A symmetric (N, N) matrix. An infinite cost forbids an edge; the diagonal is ignored.
+    def from_matrix(
+        cls, matrix: Any, name: str = "instance", *, fixed_edges: Any = None
+    ) -> "Instance":
+        """Costs (N, N) from rows to columns. Infinity forbids an edge; the diagonal is ignored.
 
         A contiguous float64 array is shared, not copied: leave it unchanged afterwards.
         """
         data = np.asarray(real_array(matrix, f"{name}: the matrix"), float, order="C")
         if data.ndim != 2 or data.shape[0] != data.shape[1] or data.size == 0:
             raise GpuhkError(f"{name}: a matrix needs the shape (N, N), N >= 1, not {data.shape}")
-        return cls(checked_matrices(data[None], lambda _: name)[0], MATRIX, name=name)
+        instance = cls(checked_matrices(data[None], lambda _: name)[0], MATRIX, name=name)
+        return instance._fixing(fixed_edges, np.arange(len(data)))
+
+    def _fixing(self, edges: Any, ids: np.ndarray) -> "Instance":
+        return self if edges is None else with_fixed_edges(self, edges, ids, self.name)
 
     @property
     def n(self) -> int:
@@ -66,8 +91,12 @@ class Instance:
             return self.metric.rounding != UNROUNDED
         return bool(whole_matrices(self.data[None])[0])
 
+    @cached_property
+    def symmetric(self) -> bool:
+        return self.metric != MATRIX or bool(symmetric_matrices(self.data[None])[0])
+
     def costs(self, i: Any, j: Any) -> np.ndarray:
-        """Costs between cities i and j, which broadcast. Forbidden edges cost infinity."""
+        """Costs from cities i to cities j, which broadcast. Forbidden edges cost infinity."""
         if self.metric == MATRIX:
             costs = np.where(self.data[i, j] > LARGEST_COST, np.inf, self.data[i, j])
         else:
@@ -81,6 +110,40 @@ class Instance:
     def __repr__(self) -> str:
         where = " on the torus" if self.torus else ""
         return f"<Instance {self.name!r}: {self.n} cities, {self.metric.name}{where}>"
+
+
+def with_fixed_edges(instance: Instance, given: Any, ids: np.ndarray, where: str) -> Instance:
+    edges = checked_edges(given, ids, instance.symmetric, where)
+    if (barred := edges[instance.costs(*edges.T) == np.inf]).size:
+        a, b = ids[barred[0]]
+        raise GpuhkError(f"{where}: no tour exists: the fixed edge from {a} to {b} is forbidden")
+    return replace(instance, fixed_edges=edges)
+
+
+def stand_in(instance: Instance) -> Instance:
+    """An instance without fixed edges, as `fixed` describes it. Any new cities come last."""
+    edges, n = instance.fixed_edges, instance.n
+    if not len(edges) or (instance.symmetric and n < 4):
+        return replace(instance, fixed_edges=NO_EDGES)
+    require_memory(40 * (n + len(edges)) ** 2, f"{instance.name}: the matrix for its fixed edges")
+    costs = instance.costs(np.arange(n)[:, None], np.arange(n))
+    if instance.symmetric:
+        matrix = subdivided(costs, edges, instance.integral)
+    else:
+        matrix = without_rivals(costs, edges)
+    matrix = checked_matrices(matrix[None], lambda _: instance.name, mends=False)[0]
+    return Instance(matrix, MATRIX, name=instance.name)
+
+
+def penalties_for(plain: Instance, penalties: np.ndarray) -> np.ndarray:
+    """A stand-in's penalties, from those of the instance that it stands for."""
+    return penalties if plain.n == len(penalties) else with_middle_penalties(plain.data, penalties)
+
+
+def shortest_order(instance: Instance) -> np.ndarray:
+    """Up to three cities have one tour, and its reverse."""
+    orders = (np.arange(instance.n), -np.arange(instance.n) % instance.n)
+    return min(orders, key=lambda order: math.fsum(instance.costs(order, np.roll(order, -1))))
 
 
 def require_instance(instance: object) -> None:

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpuhk.instances.checks import Fault, check_points, checked_matrices, whole_matrices
+from gpuhk.instances.checks import Fault, check_points
+from gpuhk.instances.fixed import NO_EDGES
 from gpuhk.instances.instance import Instance, require_instance
+from gpuhk.instances.matrices import checked_matrices, symmetric_matrices, whole_matrices
 from gpuhk.instances.metrics import MATRIX, UNROUNDED, Metric
 from gpuhk.instances.names import chosen_names, joined_names
 from gpuhk.runtime.gpus import fetched
@@ -26,6 +29,7 @@ class Stack:
     ids: list[Any] | None = None
     given_tours: Any = None  # a list, or an array of them
     reading: str = ""
+    fixed_edges: list[Any] | None = None
 
     @classmethod
     def of(cls, instances: Sequence[Instance]) -> "Stack":
@@ -39,6 +43,7 @@ class Stack:
             _unless_all_none([x.ids for x in instances]),
             _unless_all_none([x.given_tour for x in instances]),
             first.reading,
+            _unless_all_none([x.fixed_edges if len(x.fixed_edges) else None for x in instances]),
         )
 
     @classmethod
@@ -51,6 +56,7 @@ class Stack:
             names=joined_names([x.names for x in stacks]),
             ids=_joined_entries(stacks, [x.ids for x in stacks]),
             given_tours=_joined_entries(stacks, [x.given_tours for x in stacks]),
+            fixed_edges=_joined_entries(stacks, [x.fixed_edges for x in stacks]),
         )
 
     @property
@@ -62,6 +68,13 @@ class Stack:
         """Stacks of one kind can be joined."""
         return self.data.shape[1:], self.metric, self.torus
 
+    @cached_property
+    def directed(self) -> np.ndarray:
+        """Which instances are asymmetric. Of an array on a GPU, none is known to be."""
+        if self.metric != MATRIX or not isinstance(self.data, np.ndarray):
+            return np.zeros(len(self), bool)
+        return ~symmetric_matrices(self.data)
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -69,6 +82,7 @@ class Stack:
         return (self.instance(index) for index in range(len(self)))
 
     def instance(self, index: int) -> Instance:
+        fixed = None if self.fixed_edges is None else self.fixed_edges[index]
         return Instance(
             self.data[index],
             self.metric,
@@ -77,6 +91,7 @@ class Stack:
             ids=None if self.ids is None else self.ids[index],
             given_tour=None if self.given_tours is None else self.given_tours[index],
             reading=self.reading,
+            fixed_edges=NO_EDGES if fixed is None else fixed,
         )
 
     def part(self, start: int, stop: int) -> "Stack":
@@ -86,11 +101,14 @@ class Stack:
             names=self.names[start:stop],
             ids=None if self.ids is None else self.ids[start:stop],
             given_tours=None if self.given_tours is None else self.given_tours[start:stop],
+            fixed_edges=self.fixed_edges and _unless_all_none(self.fixed_edges[start:stop]),
         )
 
     def chosen(self, indices: np.ndarray) -> "Stack":
-        """These instances' costs and names."""
-        return Stack(self.data[indices], self.metric, self.torus, chosen_names(self.names, indices))
+        """These instances' costs, names and fixed edges."""
+        fixed = self.fixed_edges and _unless_all_none([self.fixed_edges[k] for k in indices])
+        names = chosen_names(self.names, indices)
+        return Stack(self.data[indices], self.metric, self.torus, names, fixed_edges=fixed)
 
     def on_host(self) -> "Stack":
         """A device array is fetched, and checked, as the host has not seen it yet."""
@@ -110,11 +128,11 @@ class Stack:
             return np.full(len(self), self.metric.rounding != UNROUNDED)
         return whole_matrices(self.data)
 
-    def checked(self, place: Callable[[str], str] = str) -> "Stack":
+    def checked(self, place: Callable[[str], str] = str, mends: bool = True) -> "Stack":
         """From a host array of any real type. `place` turns a name into the start of an error."""
         data = np.asarray(self.data, float, order="C")
         if self.metric == MATRIX:
-            data = checked_matrices(data, lambda k: place(self.names[k]))
+            data = checked_matrices(data, lambda k: place(self.names[k]), mends)
         else:
             check_points(data, self.metric, self.torus, lambda k: place(self.names[k]))
         return replace(self, data=data)

@@ -67,7 +67,6 @@ def _graph(n, edges):
 @pytest.mark.parametrize(
     ("matrix", "cause"),
     [
-        ([[0, 1], [2, 0]], "not symmetric: row 1, column 2"),
         ([[0, np.nan], [np.nan, 0]], "no usable cost"),
         ([[0, -INF], [-INF, 0]], "no usable cost"),
         ([[0, 1, 2]], "shape"),

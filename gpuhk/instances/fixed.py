@@ -1,0 +1,92 @@
+"""Edges that every tour must hold, and the ordinary instance that stands for one with such edges.
+
+A fixed edge is *subdivided*: a new city in its middle has no other allowed edges. In an asymmetric
+instance it is an arc, and the other ways out of its tail and into its head are forbidden. Either
+way, tours and solutions of the LP correspond one to one and cost the same.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpuhk.instances.arrays import real_array
+from gpuhk.runtime.errors import GpuhkError
+
+NO_EDGES = np.empty((0, 2), np.intp)
+
+
+def checked_edges(given: Any, ids: np.ndarray, symmetric: bool, where: str) -> np.ndarray:
+    """Distinct pairs of cities from 0, if a tour can hold them. They are given by these ids."""
+    named = real_array(given, f"{where}: the fixed edges")
+    if not named.size:
+        return NO_EDGES
+    if named.ndim != 2 or named.shape[1] != 2:
+        raise GpuhkError(f"{where}: fixed edges need the shape (F, 2), not {named.shape}")
+    if (unknown := named[~np.isin(named, ids)]).size:
+        raise GpuhkError(f"{where}: a fixed edge ends at {unknown[0]:g}, which is no city")
+    by_id = np.argsort(ids)
+    edges = by_id[np.searchsorted(ids[by_id], named)]
+    edges = np.unique(np.sort(edges) if symmetric else edges, axis=0)
+    if cause := _why_no_paths(edges, ids, symmetric):
+        raise GpuhkError(f"{where}: no tour can hold the fixed edges: {cause}")
+    return edges
+
+
+def _why_no_paths(edges: np.ndarray, ids: np.ndarray, symmetric: bool) -> str | None:
+    if (loops := edges[edges[:, 0] == edges[:, 1], 0]).size:
+        return f"one joins city {ids[loops[0]]} to itself"
+    limits = {"leave": (edges[:, 0], 1), "enter": (edges[:, 1], 1)}
+    for verb, (ends, most) in ({"meet at": (edges.ravel(), 2)} if symmetric else limits).items():
+        if (counts := np.bincount(ends)).max() > most:
+            return f"{counts.max()} of them {verb} city {ids[counts.argmax()]}"
+    other_end, cities = list(range(len(ids))), [1] * len(ids)  # of the path that ends at a city
+    for a, b in edges.tolist():
+        if other_end[a] == b and cities[a] < len(ids):
+            return f"they close a cycle of {cities[a]} cities, through city {ids[a]}"
+        first, last = other_end[a], other_end[b]
+        other_end[first], other_end[last] = last, first
+        cities[first] = cities[last] = cities[a] + cities[b]
+    return None
+
+
+def subdivided(costs: np.ndarray, edges: np.ndarray, whole: bool) -> np.ndarray:
+    """City N + k lies in the middle of edge k. Whole costs stay whole."""
+    middles, full = len(costs) + np.arange(len(edges)), costs[edges[:, 0], edges[:, 1]]
+    half = np.floor(full / 2) if whole else full / 2
+    matrix = np.pad(costs, (0, len(edges)), constant_values=np.inf)
+    for ends, parts in zip(edges.T, (half, full - half), strict=True):
+        matrix[ends, middles] = matrix[middles, ends] = parts
+    return matrix
+
+
+def without_rivals(costs: np.ndarray, arcs: np.ndarray) -> np.ndarray:
+    tails, heads = arcs.T
+    matrix = costs.copy()
+    matrix[tails] = matrix[:, heads] = np.inf
+    matrix[tails, heads] = costs[tails, heads]
+    return matrix
+
+
+def with_middle_penalties(matrix: np.ndarray, pi: np.ndarray) -> np.ndarray:
+    """For a subdivided matrix. The new cities' edges become the lightest, so nothing is lost."""
+    n = len(pi)
+    lightest = min(np.delete(matrix[city, :n] + pi, city).min() + pi[city] for city in range(n))
+    halves = matrix[n:, :n] + pi
+    heavier = halves.max(axis=1, where=np.isfinite(halves), initial=-np.inf)
+    return np.r_[pi, lightest - heavier - (max(abs(lightest), np.ptp(pi)) or 1.0)]
+
+
+def joined_again(edges: np.ndarray, x: np.ndarray, fixed: np.ndarray, n: int) -> tuple[Any, Any]:
+    """A solution of the subdivided LP, on the instance's own edges."""
+    is_own = (edges < n).all(axis=1)
+    return np.concatenate([edges[is_own], fixed]), np.r_[x[is_own], np.ones(len(fixed))]
+
+
+def lacking(order: np.ndarray, edges: np.ndarray, symmetric: bool) -> np.ndarray:
+    """The fixed edges that a tour does not hold."""
+    following = np.empty_like(order)
+    following[order] = np.roll(order, -1)
+    is_held = following[edges[:, 0]] == edges[:, 1]
+    if symmetric:
+        is_held |= following[edges[:, 1]] == edges[:, 0]
+    return edges[~is_held]
