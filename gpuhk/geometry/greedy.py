@@ -32,3 +32,22 @@ def greedy_tour(n: int, edges: np.ndarray) -> np.ndarray:
                     break
                 before, here = here, neighbours[here] ^ before
     return order
+
+
+@kernel
+def greedy_cycle(n: int, arcs: np.ndarray) -> np.ndarray:
+    """The same for arcs, which keep their direction."""
+    root, following, is_entered = singletons(n), singletons(n), np.zeros(n, np.bool_)
+    for e in range(len(arcs)):
+        tail, head = arcs[e, 0], arcs[e, 1]
+        is_open = following[tail] == tail and not is_entered[head]
+        if is_open and find_root(root, tail) != find_root(root, head):
+            root[find_root(root, tail)] = find_root(root, head)
+            following[tail], is_entered[head] = head, True
+    order, count = np.empty(n, np.uint32), 0
+    for start in range(n):
+        city, goes_on = start, not is_entered[start]
+        while goes_on:
+            order[count], count = city, count + 1
+            city, goes_on = following[city], following[city] != city
+    return order

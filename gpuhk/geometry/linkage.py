@@ -67,12 +67,12 @@ def bottleneck(gaps: np.ndarray, first: int, last: int) -> float:
 
 
 @kernel
-def clusters(linkage: Linkage) -> tuple[np.ndarray, np.ndarray]:
+def clusters(gap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cluster that each gap closes, as places [start, stop), and the width of its moat.
 
     A moat is the weight at which a cluster is merged, less the weight at which it formed.
     """
-    gap, count = linkage.gaps[0], len(linkage.row) - 1
+    count = len(gap)
     spans, moats = np.empty((count, 2), np.uint32), np.empty(count)
     for p in range(count):
         start = p

@@ -1,17 +1,14 @@
 """An instance under penalties, as the LP and the tour search look at it."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.geometry.edges import distinct, with_found
-from gpuhk.geometry.greedy import greedy_tour
-from gpuhk.geometry.kdtree import Cities
-from gpuhk.geometry.linkage import Linkage
-from gpuhk.geometry.one_tree import first_guess, hub_costs, settle, tree_value
-from gpuhk.geometry.prepare import cities_of
-from gpuhk.geometry.space import edge_costs
-from gpuhk.instances.instance import Instance
+
+class Spanning(NamedTuple):
+    tree: np.ndarray  # the minimum spanning tree of cities 1..N-1
+    weights: np.ndarray  # in rising order
 
 
 class Survey(NamedTuple):
@@ -19,44 +16,66 @@ class Survey(NamedTuple):
 
     pi: np.ndarray
     value: float
-    linkage: Linkage
-    edges: np.ndarray  # the 1-tree's among them; smaller city first
+    tree: np.ndarray  # without city 0
+    edges: np.ndarray  # distinct, with the 1-tree's among them
 
 
-class View:
-    """Cities, penalties and edges are all in the arranged numbering. Needs four or more cities."""
+class View(ABC):
+    """Cities, penalties and edges are all in an arranged numbering. Needs four or more cities."""
 
-    def __init__(self, instance: Instance, threads: int) -> None:
-        self.n, self.whole = instance.n, instance.integral
-        self.cities: Cities = cities_of(instance)
-        self.spokes = hub_costs(self.cities)
-        self.threads = threads if instance.n > 4000 else 1  # below, handing over costs more
+    n: int
+    whole: bool
+    degree: int  # of a tour, at each of the ends that have a penalty
 
-    def costs(self, edges: np.ndarray) -> np.ndarray:
-        return edge_costs(self.cities.rule, self.cities.data, edges)
+    @abstractmethod
+    def ends(self, edges: np.ndarray) -> np.ndarray:
+        """Which two penalties each edge pays."""
 
-    def weights(self, edges: np.ndarray, pi: np.ndarray) -> np.ndarray:
-        return self.costs(edges) + (pi[edges[:, 0]] + pi[edges[:, 1]])
+    @abstractmethod
+    def costs(self, edges: np.ndarray) -> np.ndarray: ...
 
+    @abstractmethod
+    def distinct(self, edges: np.ndarray, more: np.ndarray) -> np.ndarray:
+        """Each edge of the two lists once, always written the same way."""
+
+    @abstractmethod
+    def spanning(self, pi: np.ndarray) -> Spanning: ...
+
+    @abstractmethod
+    def dearest_needed(self, pi: np.ndarray, tree: np.ndarray) -> float:
+        """About the size of the largest cost that a good tour pays."""
+
+    @abstractmethod
     def survey(
         self, pi: np.ndarray, reach: float | np.ndarray, k: int, guess: np.ndarray | None = None
     ) -> Survey:
         """Gather up to k edges a city whose alpha is below `reach`. `guess` is a spanning tree."""
-        if guess is None:
-            guess = first_guess(self.cities, pi, self.threads)
-        limits = np.full(self.n, reach)
-        linkage, found = settle(self.cities, pi, guess, limits, k, self.threads)
-        spoke_weights = self.spokes[1:] + pi[1:]
-        lightest = np.argsort(spoke_weights, kind="stable")[: 2 * k]
-        close = lightest[spoke_weights[lightest] <= spoke_weights[lightest[1]] + limits[0]]
-        hub = np.zeros((len(close), 2), np.uint32)
-        hub[:, 1] = close + 1
-        edges = distinct(self.n, with_found(linkage.tree, found, np.inf), hub)
-        return Survey(pi, tree_value(linkage.weights, self.spokes, pi, self.whole), linkage, edges)
+
+    @abstractmethod
+    def tour_of(self, edges: np.ndarray) -> np.ndarray:
+        """A tour that takes the edges in order, where they fit."""
+
+    @abstractmethod
+    def arranged(self, values: np.ndarray) -> np.ndarray:
+        """From penalties as users see them."""
+
+    @abstractmethod
+    def restored(self, values: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def original(self, cities: np.ndarray) -> np.ndarray: ...
+
+    @property
+    def end_count(self) -> int:
+        return 2 * self.n // self.degree
+
+    def weights(self, edges: np.ndarray, pi: np.ndarray) -> np.ndarray:
+        ends = self.ends(edges)
+        return self.costs(edges) + (pi[ends[:, 0]] + pi[ends[:, 1]])
 
     def tour_along(self, survey: Survey) -> np.ndarray:
         order = np.argsort(self.weights(survey.edges, survey.pi), kind="stable")
-        return greedy_tour(self.n, survey.edges[order])
+        return self.tour_of(survey.edges[order])
 
     def unit(self, edges: np.ndarray) -> float:
         """A typical cost of these edges, which neither zeros nor a few huge ones distort."""
@@ -69,18 +88,6 @@ class View:
         lengths = np.full(self.n, least)
         np.maximum.at(lengths, tree.ravel(), np.repeat(self.costs(tree), 2))
         return lengths
-
-    def arranged(self, values: np.ndarray) -> np.ndarray:
-        return values[self.cities.original]
-
-    def restored(self, values: np.ndarray) -> np.ndarray:
-        """Values by city, in the instance's own numbering."""
-        restored = np.empty_like(values)
-        restored[self.cities.original] = values
-        return restored
-
-    def original(self, cities: np.ndarray) -> np.ndarray:
-        return self.cities.original[cities].astype(np.intp)
 
 
 def tour_edges(order: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.spatial.distance import squareform
 from gpuhk import Instance
 from gpuhk.geometry.one_tree import minimum_tree
 from gpuhk.geometry.prepare import cities_of, proved_value
-from gpuhk.geometry.view import View
+from gpuhk.geometry.symmetric_view import SymmetricView
 from tests.oracles import matrix_of, one_tree_value, spanning_weights, uniform
 
 SHAPES = {
@@ -75,7 +75,7 @@ def test_the_value_is_just_below_the_one_tree(case):
 @pytest.mark.parametrize("n", [90, 400])
 def test_a_survey_finds_every_edge_of_small_alpha(n):
     instance = uniform(n)
-    view, pi = View(instance, 1), np.random.default_rng(1).random(n) / 50
+    view, pi = SymmetricView(instance, 1), np.random.default_rng(1).random(n) / 50
     weights = (matrix_of(instance) + pi[:, None] + pi)[1:, 1:]
     alpha = weights - squareform(cophenet(linkage(squareform(weights, checks=False), "single")))
     expected = {(i + 1, j + 1) for i, j in np.argwhere(np.triu(alpha < 0.02, 1)).tolist()}
