@@ -11,7 +11,7 @@ from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, WRAP_UP, new_monitor
 from gpuhk.ascent.schedule import EFFORTS
 from gpuhk.ascent.stacks import bound_stack
-from gpuhk.instances.checks import no_tour
+from gpuhk.instances.forbidden import no_tour
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import doubt, require_choice

@@ -16,15 +16,22 @@ class Choice(NamedTuple):
     threads: int
     fallback: Backend | None = None  # for instances beyond the first one's limit
 
-    def backend_for(self, n: int) -> Backend:
-        if n <= self.backend.most_cities:
+    def backend_for(self, n: int, directed: bool = False) -> Backend:
+        if n <= self._limit(directed):
             return self.backend
         if self.fallback is None:
-            raise GpuhkError(
-                f"the {self.backend.name} back end takes up to {self.backend.most_cities:,} "
-                f"cities, not {n:,}: use the back end auto or cpu"
-            )
+            raise GpuhkError(f"{self.excess(n, directed)}: use the back end auto or cpu")
         return self.fallback
+
+    def excess(self, n: int, directed: bool) -> str | None:
+        """Why the first back end cannot take an instance."""
+        if n <= (most := self._limit(directed)):
+            return None
+        kind = " with asymmetric costs" if directed else ""
+        return f"the {self.backend.name} back end takes up to {most:,} cities{kind}, not {n:,}"
+
+    def _limit(self, directed: bool) -> int:
+        return self.backend.most_directed if directed else self.backend.most_cities
 
     def capacity(self, shape: tuple[int, ...], left: float) -> int:
         beyond = shape[0] > self.backend.most_cities

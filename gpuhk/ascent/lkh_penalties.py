@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gpuhk.geometry.one_tree import minimum_tree
-from gpuhk.geometry.view import View
+from gpuhk.geometry.symmetric_view import SymmetricView
 from gpuhk.instances.instance import Instance
 from gpuhk.runtime.machine import thread_count
 
@@ -16,8 +15,8 @@ def penalties_for_lkh(instance: Instance, penalties: np.ndarray) -> np.ndarray:
     """
     if instance.n < 4:
         return penalties
-    view = View(instance, thread_count(None))
+    view = SymmetricView(instance, thread_count(None))
     pi = view.arranged(penalties)
-    heaviest = minimum_tree(view.cities, pi, view.threads).weights[-1]
+    heaviest = view.spanning(pi).weights[-1]
     pi[0] = heaviest - (view.spokes[1:] + pi[1:]).min() + 1.0
     return view.restored(pi)

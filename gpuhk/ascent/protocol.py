@@ -22,7 +22,7 @@ def new_monitor() -> np.ndarray:
 
 class Bounds(NamedTuple):
     values: np.ndarray  # (B,), each from a complete-graph 1-tree in float64
-    penalties: np.ndarray  # (B, N), which give those values
+    penalties: np.ndarray  # (B, N), or (B, N, 2) for asymmetric costs, which give those values
     settled: np.ndarray  # (B,), as `schedule` defines it
     steps: np.ndarray  # (B,)
 
@@ -31,16 +31,20 @@ class Bounds(NamedTuple):
             column[indices] = part
 
 
-def no_bounds(count: int, n: int) -> Bounds:
-    return Bounds(
-        np.full(count, -np.inf), np.zeros((count, n)), np.zeros(count, bool), np.zeros(count, int)
-    )
+def no_bounds(count: int, n: int, directed: bool = False) -> Bounds:
+    penalties = np.zeros((count, n, 2) if directed else (count, n))
+    return Bounds(np.full(count, -np.inf), penalties, np.zeros(count, bool), np.zeros(count, int))
+
+
+class NeedsChecking(Exception):
+    """An array on a GPU holds something that only the host can judge."""
 
 
 class Backend(Protocol):
     name: str
     description: str
     most_cities: int
+    most_directed: int  # cities of an asymmetric instance
     workers: int  # how many stacks it can work on at once
 
     def capacity(self, shape: tuple[int, ...], left: float) -> int:

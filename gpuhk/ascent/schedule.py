@@ -26,6 +26,11 @@ clusters and any candidate edges, and look at two shares of the bound:
   starts over, and the branches move too. If it is still large at the end, the ascent has not
   *settled*. A grid shows little drift however far it has to go, and travels from the start.
 
+With asymmetric costs a city has a penalty for leaving it and one for entering it. They start from
+the assignment problem's duals, and move in two parts by this same rule. One is added to both, and
+follows the excess of the degree. The other is added to the first and taken from the second, and
+follows the *balance*: the arcs out less the arcs in. Only the first part has branches.
+
 The constants come from a numerical search for the least shortfall per step.
 """
 
@@ -55,6 +60,13 @@ SAME_LENGTH = 1e-5  # see `is_grid`
 LOCAL_STRIDE = 0.15
 # Its first penalty is minus these shares of its two shortest edges.
 FIRST_HEAD_START, SECOND_HEAD_START = 0.45, 0.09
+
+# With asymmetric costs, lengths are weights under the first penalties. A city's *local length* on
+# either side is the mean of its second and third lightest arcs, or this share of the lightest one
+# beyond its ties. It stands for the second shortest edge, and their median is most of the unit.
+SHARE_BEYOND_TIES = 0.05
+LONGEST_LOCAL = 4.0  # in medians, or in the first tree's heaviest arcs if those are more
+UNIT_OF_LOCAL_MEAN = 0.1
 
 # A cluster's pull is a share of its moat, and a floor that narrow moats reach in part.
 FIRST_CLUSTER_WEIGHT, CLUSTER_WEIGHT = 0.8, 0.11
@@ -179,15 +191,17 @@ class Schedule(NamedTuple):
     first_size: float
     unit_stride: float
     unsettled: float
+    directed: bool
 
 
-def schedule_for(effort: str, stack: Stack) -> Schedule:
+def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     """Points in the Euclidean plane come to rest soonest, and others get more steps.
 
     Matrices need not be geometric. Their clusters help less, so cities go further alone.
     """
     require_choice("effort", effort, EFFORTS)
     chosen, stages = EFFORTS[effort], EFFORTS[effort].stages
+    chosen = _gentler(chosen) if directed else chosen
     is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
     patience, noise = (float(np.interp(stack.n, _SIZES, x)) for x in (_PATIENCE, _NOISE))
     return Schedule(
@@ -201,8 +215,18 @@ def schedule_for(effort: str, stack: Stack) -> Schedule:
         travelling_tick=1 / chosen.travelling_steps,
         patience=chosen.patience * patience,
         first_size=chosen.first_size,
-        unit_stride=0.83 if stack.metric == metrics.MATRIX else 0.205,
+        unit_stride=0.6 if directed else 0.83 if stack.metric == metrics.MATRIX else 0.205,
         unsettled=noise * chosen.unsettled,
+        directed=directed,
+    )
+
+
+def _gentler(effort: Effort) -> Effort:
+    """Two penalties a city make twice the noise, so steps are smaller and travel takes longer."""
+    return effort._replace(
+        first_size=0.6 * effort.first_size,
+        patience=0.5 * effort.patience,
+        travelling_steps=2 * effort.travelling_steps,
     )
 
 

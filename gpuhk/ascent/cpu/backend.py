@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuhk.ascent.cpu.dense import ascend as dense
 from gpuhk.ascent.cpu.dense.slots import MOST_CITIES, new_room
+from gpuhk.ascent.cpu.directed import ascend as directed
 from gpuhk.ascent.cpu.repeats import prove_on_all
 from gpuhk.ascent.cpu.sparse import ascend as sparse
 from gpuhk.ascent.cpu.tree_metric import solve_trees
@@ -22,12 +23,13 @@ DENSE_UP_TO = MOST_CITIES  # `benchmarks/crossover.py` has the sparse path overt
 _WORK_A_STACK, _WORK_A_CITY = 30_000_000, 100  # about half a second, which dwarfs Python's share
 _NUMBERS_A_STACK = 2**21
 _BYTES_A_CITY = 1200  # at the peak, with room for a graph that retries have grown
+_BYTES_AN_ARC = 24
 _TWO_PAIRS_UP_TO = 112  # cities; more slots hide more waiting, until their keys overflow the cache
 
 
 class CpuBackend:
     name = "cpu"
-    most_cities = 2**28  # edges are numbered in 32 bits
+    most_cities = most_directed = 2**28  # edges are numbered in 32 bits
 
     def __init__(self, threads: int) -> None:
         self.workers = threads
@@ -43,6 +45,8 @@ class CpuBackend:
         return int(max(1, min(most, max(share, most // 64))))
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
+        if schedule.directed:
+            return ascend_directed(stack, schedule, monitor)
         bounds, trees = no_bounds(len(stack), stack.n), solve_trees(stack, monitor)
         bounds.put(trees.indices, (trees.values, trees.penalties, True, 0))
         if stack.n > DENSE_UP_TO:
@@ -102,3 +106,12 @@ def ascend_sparsely(stack: Stack, schedule: Schedule, monitor: np.ndarray, threa
         )
         bounds.settled[k], bounds.steps[k] = course.settled, course.steps
     return bounds
+
+
+def ascend_directed(stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
+    n, data = stack.n, kernel_input(stack.data, MATRIX, False)[1]
+    require_memory(_BYTES_AN_ARC * n * n, f"{stack.names[0]}: the ascent on {n:,} cities")
+    bounds, courses = no_bounds(len(stack), n, directed=True), np.zeros(len(stack), COURSE)
+    room, whole = directed.new_room(n), stack.whole_costs()
+    directed.ascend_stack(data, whole, schedule, monitor, room, courses, bounds)
+    return bounds._replace(settled=courses["settled"], steps=courses["steps"])

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpuhk.ascent.cpu.dense.exact import span_exactly, tabulate
 from gpuhk.ascent.cpu.dense.slots import MOST_CITIES, Room, new_room
+from gpuhk.geometry.directed import Prover
 from gpuhk.geometry.one_tree import tree_value
 from gpuhk.geometry.prepare import kernel_input, proved_value
 from gpuhk.geometry.space import Rule
@@ -13,6 +14,9 @@ from gpuhk.runtime.compiled import bare
 
 
 def proved_values(stack: Stack, penalties: np.ndarray) -> np.ndarray:
+    if penalties.ndim == 3:
+        provers = map(Prover, stack.data, stack.whole_costs().tolist())
+        return np.array([x.prove(pi)[0] for x, pi in zip(provers, penalties, strict=True)])
     if stack.n > MOST_CITIES:
         return np.array([proved_value(*one) for one in zip(stack, penalties, strict=True)])
     rule, data = kernel_input(stack.data, stack.metric, stack.torus)

@@ -93,10 +93,10 @@ def _start(costs: np.ndarray, whole: np.ndarray, schedule: rule.Schedule) -> Cli
         unit,
         widest_moat,
         _candidates(costs[:, 1:, 1:], np.inf, np.full(count, schedule.candidates[0]), linkage),
-        _clusters(linkage, rule.FIRST_CLUSTER_WEIGHT, unit, widest_moat),
+        cluster_sets(linkage, rule.FIRST_CLUSTER_WEIGHT, unit, widest_moat),
         [
-            (_branches(linkage, lengths), 1.0),
-            (_branches(linkage, np.minimum(lengths, unit[:, None])), alternating_signs(linkage)),
+            (branch_sets(linkage, lengths), 1.0),
+            (branch_sets(linkage, np.minimum(lengths, unit[:, None])), alternating_signs(linkage)),
         ],
         np.full(count, -np.inf),
         np.zeros((count, n)),
@@ -121,13 +121,15 @@ def _candidates(
     return np.triu(chosen | chosen.transpose(0, 2, 1), 1)
 
 
-def _clusters(linkage: Linkage, weight: float, unit: np.ndarray, widest_moat: np.ndarray) -> Sets:
+def cluster_sets(
+    linkage: Linkage, weight: float, unit: np.ndarray, widest_moat: np.ndarray
+) -> Sets:
     starts, stops, moats = clusters(linkage.gaps)
     pulls = np.vectorize(rule.cluster_pull)(moats, weight, unit[:, None], widest_moat[:, None])
-    return Sets(linkage.row, starts, stops, pulls, *np.zeros((2, *moats.shape)))
+    return Sets(linkage.row.copy(), starts, stops, pulls, *np.zeros((2, *moats.shape)))
 
 
-def _branches(linkage: Linkage, lengths: np.ndarray) -> Sets:
+def branch_sets(linkage: Linkage, lengths: np.ndarray) -> Sets:
     return Sets(*branches(linkage), rule.BRANCH_WEIGHT * lengths, *np.zeros((2, *lengths.shape)))
 
 
@@ -198,7 +200,9 @@ def _prove(
     weights = group.costs + (trial[:, :, None] + trial[:, None, :])
     linkage = prim(weights)
     edges = np.c_[linkage.gaps, np.partition(weights[:, 0], 1, axis=1)[:, :2]]
-    value = np.array([_proved(*one) for one in zip(edges, trial, group.whole, strict=True)])
+    value = np.array(
+        [proved(*one) for one in zip(np.c_[edges, -2 * trial], group.whole, strict=True)]
+    )
     better = active & (value > group.proved)
     group.proved[better], group.best[better] = value[better], trial[better]
     return weights, linkage, value
@@ -222,7 +226,7 @@ def _review(
             drift = abs(group.average[k, 1:] @ (change - change.mean()))
             rule.end_stage(schedule, course, disagreement[k], drift / bound[k])
             group.anchor[k], renewed[k] = group.pi[k], True
-    latest = _clusters(linkage, rule.CLUSTER_WEIGHT, group.unit, group.widest_moat)
+    latest = cluster_sets(linkage, rule.CLUSTER_WEIGHT, group.unit, group.widest_moat)
     for old, new in zip(group.clusters, latest, strict=True):
         old[renewed] = new[renewed]
     group.clusters.inherit(renewed, group.average)
@@ -240,9 +244,8 @@ def _renew_candidates(
     group.candidates |= _candidates(alpha, limits, schedule.candidates[stage], linkage)
 
 
-def _proved(edges: np.ndarray, pi: np.ndarray, whole: bool) -> float:
-    """The 1-tree's weight less 2 sum(pi), never rounded up."""
-    terms = np.r_[edges, -2 * pi]
+def proved(terms: np.ndarray, whole: bool) -> float:
+    """The sum of a 1-tree's weights and of what its penalties take off, never rounded up."""
     magnitude = np.abs(terms).sum()
     exact = whole and magnitude < EXACT_LIMIT
     return math.fsum(terms) - (0.0 if exact else ROUNDING_MARGIN * magnitude)

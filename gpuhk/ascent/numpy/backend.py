@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuhk.ascent.numpy.ascend import ascend
+from gpuhk.ascent.numpy.directed import ascend_directed
 from gpuhk.ascent.protocol import Bounds
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.instances.checks import LARGEST_COST
@@ -15,7 +16,7 @@ _BYTES_AN_ENTRY = 70
 class NumpyBackend:
     name = "numpy"
     description = "NumPy, vectorised across instances"
-    most_cities = 10_000
+    most_cities = most_directed = 10_000
     workers = 1  # its many small calls hold the GIL
 
     def capacity(self, shape: tuple[int, ...], left: float) -> int:
@@ -26,4 +27,5 @@ class NumpyBackend:
         require_memory(needed, f"{stack.names[0]}: the numpy back end on {stack.n:,} cities")
         costs = np.minimum(stack.matrices(), LARGEST_COST)
         costs[:, np.arange(stack.n), np.arange(stack.n)] = np.inf
-        return ascend(costs, stack.whole_costs(), schedule, monitor)
+        climb = ascend_directed if schedule.directed else ascend
+        return climb(costs, stack.whole_costs(), schedule, monitor)

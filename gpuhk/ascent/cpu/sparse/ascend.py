@@ -75,7 +75,9 @@ def ascend(
     first_tree, first_costs = linkage.tree, linkage.weights
     low = first_costs[int(constants.BASE_QUANTILE * (n - 2))]
     course.on_grid = is_grid(low, first_costs[(n - 2) // 2])
-    clusters = cluster_sets(linkage, climber, constants.FIRST_CLUSTER_WEIGHT)
+    clusters = cluster_sets(
+        linkage.row, linkage.gaps[0, :-1], climber, constants.FIRST_CLUSTER_WEIGHT
+    )
     branches = (clusters, clusters)  # unused until it travels
     best, trial, proved = np.zeros(n), np.zeros(n), -np.inf
     while True:
@@ -114,7 +116,9 @@ def ascend(
             if course.stage == len(schedule.drifts):
                 break
             _copy(climber.pi, climber.anchor)
-            clusters = cluster_sets(linkage, climber, constants.CLUSTER_WEIGHT)
+            clusters = cluster_sets(
+                linkage.row, linkage.gaps[0, :-1], climber, constants.CLUSTER_WEIGHT
+            )
             if course.travelling and not was_travelling:
                 branches = _both_images(first_tree, first_costs, climber)
         # Round a city that has sunk, the new edges form a star. The old tree offers a way out.

@@ -10,7 +10,7 @@ import numpy as np
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.rule import clipped, cluster_pull, earned_share
 from gpuhk.ascent.cpu.sparse.step import Climber
-from gpuhk.geometry.linkage import Linkage, branches, clusters
+from gpuhk.geometry.linkage import branches, clusters
 from gpuhk.runtime.compiled import bare, kernel
 from gpuhk.runtime.lanes import greater, lesser
 
@@ -26,11 +26,11 @@ class Sets(NamedTuple):
 
 
 @kernel
-def cluster_sets(linkage: Linkage, climber: Climber, weight: float) -> Sets:
-    spans, pulls = clusters(linkage)
+def cluster_sets(row: np.ndarray, gaps: np.ndarray, climber: Climber, weight: float) -> Sets:
+    spans, pulls = clusters(gaps)
     for k in range(len(pulls)):
         pulls[k] = cluster_pull(pulls[k], weight, climber.unit, climber.widest_moat)
-    return _those_that_pull(linkage.row, spans, pulls, climber.average, np.zeros(0))
+    return _those_that_pull(row, spans, pulls, climber.average, np.zeros(0))
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The ascent of asymmetric instances, on their whole cost matrices."""

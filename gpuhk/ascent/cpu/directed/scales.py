@@ -1,0 +1,68 @@
+"""The lengths that steps take, from the weights under the first penalties."""
+
+import numpy as np
+
+from gpuhk.ascent import schedule as rule
+from gpuhk.ascent.cpu.sparse.step import Climber
+from gpuhk.geometry.linkage import ascending
+from gpuhk.instances.checks import LARGEST_COST
+from gpuhk.runtime.compiled import inlined, kernel
+from gpuhk.runtime.lanes import WIDTH, greater, lesser, load, repeated, store, where
+
+
+@kernel
+def local_lengths(arcs: np.ndarray, pi: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, float]:
+    """Each city's length, in units, and the unit. `gaps` are the first tree's."""
+    n = arcs.shape[1]
+    lengths = np.zeros(arcs.shape[2])
+    for side in range(2):
+        _add_lengths(arcs[1 - side], pi[1 - side], pi[side], lengths)
+    median, longest, spanning = lengths[ascending(lengths[:n])[n // 2]], 0.0, 0.0
+    for gap in gaps:
+        longest, spanning = greater(longest, gap), spanning + greater(gap, 0.0)
+    total = 0.0
+    for city in range(n):
+        lengths[city] = lesser(
+            lengths[city], rule.LONGEST_LOCAL * greater(longest, median) or np.inf
+        )
+        total += lengths[city]
+    unit = median + rule.UNIT_OF_LOCAL_MEAN * total / n + rule.UNIT_OF_MEAN * spanning / len(gaps)
+    unit = unit if unit > 1e-290 else 1.0
+    for city in range(n):
+        lengths[city] /= unit
+    return lengths[:n], unit
+
+
+@inlined
+def _add_lengths(
+    costs: np.ndarray, by_row: np.ndarray, by_column: np.ndarray, lengths: np.ndarray
+) -> None:
+    """For each column, half of its length as `schedule` defines it."""
+    n, pitch = costs.shape
+    for j in range(0, pitch, WIDTH):
+        first = second = third = above = repeated(np.inf)
+        for i in range(n):
+            weight = load(costs, i * pitch + j) + (by_row[i] + load(by_column, j))
+            third = lesser(third, greater(second, weight))
+            first, second = lesser(first, weight), lesser(second, greater(first, weight))
+            above = lesser(above, where(weight > 0.0, weight, np.inf))
+        second = where(second < LARGEST_COST / 2, second, 0.0)
+        third = where(third < LARGEST_COST / 2, third, second)
+        above = where(above < LARGEST_COST / 2, above, 0.0)
+        length = greater((second + third) / 2, rule.SHARE_BEYOND_TIES * above)
+        store(lengths, j, load(lengths, j) + length / 2)
+
+
+@kernel
+def new_climber(lengths: np.ndarray, gaps: np.ndarray, unit_stride: float) -> Climber:
+    """Its unit is 1, and it has no use for spokes or a reach."""
+    n, longest = len(lengths), 0.0
+    stride = np.zeros(n)
+    for city in range(1, n):
+        stride[city] = unit_stride + rule.LOCAL_STRIDE * lengths[city]
+        longest = greater(longest, lengths[city])
+    for gap in gaps:
+        longest = greater(longest, gap)
+    pi, average, anchor, none = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(0)
+    excess, signs, moat = np.zeros(n, np.int32), np.zeros(n, np.int8), rule.WIDEST_MOAT * longest
+    return Climber(pi, average, excess, anchor, none, stride, none, signs, 0.0, 1.0, moat)

@@ -1,0 +1,82 @@
+"""The steps' 1-trees, by Prim's algorithm in float32.
+
+A key is a weight with its city in the lowest bits, so that one minimum finds both. A city that
+joins the tree meets minus infinity on the diagonal. With its number in, that is NaN, which is
+never the least. So no store depends on which city was picked.
+"""
+
+import numpy as np
+
+from gpuhk.geometry.directed import ENTERING, LEAVING, Tree, finish_tree
+from gpuhk.geometry.keys import mask_for
+from gpuhk.runtime.compiled import bare, inlined, signed, unsigned
+from gpuhk.runtime.lanes import (
+    WIDTH,
+    converted,
+    counting_from,
+    greater,
+    lesser,
+    load,
+    repeated,
+    smallest,
+    store,
+    viewed,
+    where,
+)
+
+_DEAREST = 1e25  # in units; sums of such costs stay finite
+_NOT_ZERO = 1e-30  # a key of weight zero would be subnormal, which processors may flush to zero
+
+
+@bare
+def reduce_costs(arcs: np.ndarray, pi: np.ndarray, unit: float, reduced: np.ndarray) -> None:
+    """The weights under the penalties, in units. No tree has a way to city 0."""
+    n, pitch = arcs.shape[1:]
+    for side in range(2):
+        for i in range(n):
+            row = (side * n + i) * pitch
+            for j in range(0, pitch, WIDTH):
+                weights = load(arcs, row + j) + (pi[side, i] + load(pi, (1 - side) * pitch + j))
+                scaled = where(weights < np.inf, lesser(weights * (1 / unit), _DEAREST), np.inf)
+                store(reduced, row + j, converted(greater(scaled, -_DEAREST), np.float32))
+            reduced[side, i, i] = -np.inf
+            reduced[side, i, 0] = np.inf
+
+
+@bare
+def span_quickly(reduced: np.ndarray, pi: np.ndarray, tree: Tree) -> None:
+    # As on the dense path, rows of about 100 cities get a scan that is unrolled.
+    if reduced.shape[2] == 7 * WIDTH:
+        _grow(reduced, pi, tree, signed(7))
+    else:
+        _grow(reduced, pi, tree, reduced.shape[2] // WIDTH)
+    finish_tree(reduced, pi, tree)
+
+
+@inlined
+def _grow(reduced: np.ndarray, pi: np.ndarray, tree: Tree, vectors: int) -> None:
+    n, pitch = reduced.shape[1], vectors * WIDTH
+    city, mask = unsigned(1), np.int32(mask_for(pitch))
+    for j in range(0, pitch, WIDTH):
+        store(tree.lightest, j, np.inf)
+    for place in range(n - 2):
+        tree.row[place + 1] = city = unsigned(_offer(reduced, pi, tree, city, vectors, mask))
+        tree.gaps[place], tree.arcs[place, 0] = tree.lightest[city], tree.parents[city]
+
+
+@inlined
+def _offer(arcs: np.ndarray, pi: np.ndarray, tree: Tree, city: int, vectors: int, mask: int) -> int:
+    """Offer the arcs of the city that joined last, and return the next to join."""
+    n, pitch = arcs.shape[1], vectors * WIDTH
+    leaving, entering, best = pi[LEAVING, city], pi[ENTERING, city], repeated(np.float32(np.inf))
+    for vector in range(vectors):
+        j = vector * WIDTH
+        out = load(arcs, city * pitch + j) + (leaving + load(pi, pitch + j))
+        back = load(arcs, (n + city) * pitch + j) + (entering + load(pi, j))
+        offered, held = lesser(out, back), load(tree.lightest, j)
+        store(tree.parents, j, where(offered < held, city, load(tree.parents, j)))
+        held = lesser(offered, held)
+        store(tree.lightest, j, held)
+        keys = viewed(held + _NOT_ZERO, np.int32) & ~mask | counting_from(j)
+        best = lesser(viewed(keys, np.float32), best)
+    return viewed(smallest(best), np.int32) & mask
