@@ -10,7 +10,7 @@ from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.cuda.backend import CudaBackend
 from gpuhk.ascent.cuda.devices import cuda_versions, gpu_numbers
-from gpuhk.ascent.cuda.layout import MOST_CITIES, VARIANTS, layout_of
+from gpuhk.ascent.cuda.layout import DIRECTED_VARIANTS, MOST_CITIES, VARIANTS, layout_of
 from gpuhk.instances.instance import Instance
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline
@@ -49,6 +49,7 @@ def known_instances() -> Iterator[tuple[Instance, float]]:
         ):
             costs[i, j] = costs[j, i] = cost
     yield Instance.from_matrix(costs, "prism"), 12.0
+    yield _with_tolls(Instance.from_matrix(costs, "prism"), 12.0)
 
 
 def _torus_grid(rings: int, length: int) -> float:
@@ -83,15 +84,20 @@ def _check_variants(choice: Choice) -> Iterator[Check]:
         for n in range(MOST_CITIES, 19, -1)
         for is_plain in (False, True)
     }
+    sizes |= {variant: variant.cities for variant in DIRECTED_VARIANTS}
     setting = f"GPU {gpu.number}, sm_{gpu.capability}, {cuda_versions()}"
     for variant in VARIANTS:
         n = sizes[variant]
-        yield _check(
-            f"cuda {variant.name}",
-            choice,
-            f"{setting}, N = {n}",
-            [_polygon(n, 2 if variant.is_plain or not variant.cities else 3)],
-        )
+        known = _polygon(n, 2 if variant.is_plain or not variant.cities else 3)
+        instances = [_with_tolls(*known) if variant.is_directed else known]
+        yield _check(f"cuda {variant.name}", choice, f"{setting}, N = {n}", instances)
+
+
+def _with_tolls(instance: Instance, exact: float) -> tuple[Instance, float]:
+    """Asymmetric costs: every solution pays once for leaving each city."""
+    cities, tolls = np.arange(instance.n), np.random.default_rng(0).random(instance.n)
+    costs = instance.costs(cities[:, None], cities) + tolls[:, None]
+    return Instance.from_matrix(costs, f"{instance.name} with tolls"), exact + math.fsum(tolls)
 
 
 def _polygon(n: int, axes: int = 2) -> tuple[Instance, float]:

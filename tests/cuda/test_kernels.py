@@ -101,6 +101,18 @@ def test_short_launches_resume_exactly(cuda, monkeypatch, use_blocks, blocks):
     assert np.array_equal(gpuhk.batch(instances, backend=cuda, effort="fast").values, at_once)
 
 
+def test_asymmetric_costs_from_a_device_in_short_launches(cuda, monkeypatch):
+    import cupy
+
+    side = np.arange(34) < 17  # the penalties travel
+    data = np.random.default_rng(0).random((3, 34, 34)) + 50 * (side[:, None] & ~side)
+    at_once = gpuhk.batch(data, backend=cuda, effort="fast").values
+    monkeypatch.setattr(launch, "LAUNCH_WORK", 1)
+    monkeypatch.setattr(launch, "instances_a_launch", lambda *_: 9)
+    in_slices = gpuhk.batch(cupy.asarray(data), backend=cuda, effort="fast").values
+    assert np.array_equal(in_slices, at_once)
+
+
 def exactly_proved(instance, pi):
     costs = matrix_of(instance)
     weights = [*spanning_weights(costs, pi), *np.sort((costs[0] + pi)[1:])[:2]]

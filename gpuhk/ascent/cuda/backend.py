@@ -13,10 +13,10 @@ from gpuhk.ascent.cuda import launch
 from gpuhk.ascent.cuda.arguments import FAULTY, FORBIDDEN_EDGES
 from gpuhk.ascent.cuda.devices import Gpu, gpu_numbers, open_gpu
 from gpuhk.ascent.cuda.lanes import LANES, give_back_memory, in_lane
-from gpuhk.ascent.cuda.layout import MOST_CITIES
-from gpuhk.ascent.protocol import ABANDON, ORDER, Bounds, no_bounds
+from gpuhk.ascent.cuda.layout import DIRECTED_VARIANTS, MOST_CITIES
+from gpuhk.ascent.protocol import ABANDON, ORDER, Bounds, NeedsChecking, no_bounds
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.instances.checks import exceeds_every_tour
+from gpuhk.instances.forbidden import exceeds_every_tour
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.machine import free_memory
@@ -27,7 +27,7 @@ _RECHECK_SHARE = 0.5  # of the time that a lane took for the stack
 
 class CudaBackend:
     name = "cuda"
-    most_cities = MOST_CITIES
+    most_cities, most_directed = MOST_CITIES, DIRECTED_VARIANTS[-1].cities
 
     def __init__(self, devices: Sequence[int] | None, rechecks_all: bool = False) -> None:
         self.gpus, free = zip(*map(open_gpu, gpu_numbers(devices)), strict=True)
@@ -48,7 +48,7 @@ class CudaBackend:
         busy = min(gpu.multiprocessors, free_memory() / (4 * each))
         share = max(left / len(self.gpus), gpu.multiprocessors)
         wanted = min(launch.instances_a_launch(gpu, n, axes), max(_HOST_BYTES / each, busy), share)
-        return max(1, min(math.ceil(wanted), self._fitting(gpu, n, axes)))
+        return max(1, min(math.ceil(wanted), self._room // launch.device_bytes(gpu, n, axes)))
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
         if launch.needs_the_host(stack.metric):
@@ -64,8 +64,7 @@ class CudaBackend:
             return bounds
         on_device = not isinstance(stack.data, np.ndarray)
         if on_device and (findings & FAULTY).any():
-            # The host gives its own error, or mends what is as good as symmetric.
-            return self.ascend(stack.on_host(), schedule, monitor)
+            raise NeedsChecking  # it may be faulty, asymmetric, or as good as symmetric
         from gpuhk.ascent.cuda.recheck import recheck  # Numba's kernels are slow to load
 
         recheck(gpu.number, stack, bounds, seconds)
@@ -78,10 +77,14 @@ class CudaBackend:
         self, gpu: Gpu, lane: int, stack: Stack, schedule: Schedule, monitor: np.ndarray
     ) -> tuple[Bounds, np.ndarray]:
         """In pieces that fit. They halve when memory runs out, and a single one then runs alone."""
-        bounds, findings = no_bounds(len(stack), stack.n), np.zeros(len(stack), int)
-        done, axes, alone = 0, launch.axes_of(stack), False
+        bounds, findings = (
+            no_bounds(len(stack), stack.n, schedule.directed),
+            np.zeros(len(stack), int),
+        )
+        each = launch.device_bytes(gpu, stack.n, launch.axes_of(stack), schedule.directed)
+        done, alone = 0, False
         while done < len(stack) and monitor[ORDER] != ABANDON:
-            piece = stack.part(done, done + max(self._fitting(gpu, stack.n, axes), 1))
+            piece = stack.part(done, done + max(self._room // each, 1))
             places = slice(done, done + len(piece))
             with suppress(MemoryError):
                 with in_lane(gpu, lane, alone):
@@ -94,9 +97,6 @@ class CudaBackend:
                     f"{piece.names[0]}: GPU {gpu.number} has too little free memory for it: "
                     "use the back end cpu"
                 )
-            half = len(piece) // 2 * launch.device_bytes(gpu, stack.n, axes)
+            half = len(piece) // 2 * each
             self._room, alone = min(self._room, half), len(piece) == 1
         return bounds, findings
-
-    def _fitting(self, gpu: Gpu, n: int, axes: int) -> int:
-        return self._room // launch.device_bytes(gpu, n, axes)

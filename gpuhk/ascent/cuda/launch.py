@@ -6,7 +6,14 @@ import numpy as np
 
 from gpuhk.ascent.cuda.arguments import ARGUMENTS, OUTCOME, fill
 from gpuhk.ascent.cuda.devices import Gpu, import_cupy
-from gpuhk.ascent.cuda.layout import STATE_BYTES, Layout, cost_work, expected_work, layout_of
+from gpuhk.ascent.cuda.layout import (
+    STATE_BYTES,
+    Layout,
+    cost_work,
+    directed_layout,
+    expected_work,
+    layout_of,
+)
 from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, WRAP_UP, Bounds
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.instances.metrics import L2, MATRIX, NEXT_WHOLE, UNROUNDED, Metric
@@ -38,11 +45,11 @@ def axes_of(stack: Stack) -> int:
     return 3 if stack.metric.radius else stack.data.shape[2]
 
 
-def device_bytes(gpu: Gpu, n: int, axes: int) -> int:
+def device_bytes(gpu: Gpu, n: int, axes: int, directed: bool = False) -> int:
     """Of one instance: its work space, its penalties and its data, with a matrix in float32 too."""
-    layout = layout_of(n, axes, gpu.shared_limit)
+    layout = directed_layout(n) if directed else layout_of(n, axes, gpu.shared_limit)
     data = 16 * n * axes if axes else 16 * n * n  # with room for a conversion
-    return layout.hot_bytes + layout.cold_bytes + STATE_BYTES + OUTCOME.itemsize + 8 * n + data
+    return layout.hot_bytes + layout.cold_bytes + STATE_BYTES + OUTCOME.itemsize + 16 * n + data
 
 
 def instances_a_launch(gpu: Gpu, n: int, axes: int) -> int:
@@ -55,13 +62,16 @@ def run_stack(
 ) -> tuple[Bounds, np.ndarray]:
     """The bounds, and what the kernel found odd about each instance."""
     cupy, count, n, axes = import_cupy(), len(stack), stack.n, axes_of(stack)
-    layout = layout_of(n, axes, gpu.shared_limit, _is_plain(stack))
+    if schedule.directed:
+        layout, sides = directed_layout(n), [2]
+    else:
+        layout, sides = layout_of(n, axes, gpu.shared_limit, _is_plain(stack)), []
     arrays = {
         "data": _uploaded(stack),
-        "matrices": cupy.empty(1 if axes else (count, n, n), np.float32),
+        "matrices": cupy.empty(1 if axes else (count, *sides, n, n), np.float32),
         "states": cupy.zeros((count, STATE_BYTES), np.uint8),
         "work": cupy.empty((count, layout.hot_bytes + layout.cold_bytes), np.uint8),
-        "penalties": cupy.zeros((count, n), np.float64),
+        "penalties": cupy.zeros((count, n, *sides), np.float64),
         "outcomes": cupy.zeros((count, OUTCOME.itemsize), np.uint8),
     }
     arguments = kernel_arguments(stack, schedule, layout, gpu.multiprocessors)

@@ -25,6 +25,7 @@ class Variant(NamedTuple):
     edges_a_lane: int = 0
     in_shared: bool = True
     is_plain: bool = False  # only for unrounded Euclidean costs in the plane, with shorter code
+    is_directed: bool = False
 
 
 WARP_VARIANTS = tuple(
@@ -32,7 +33,10 @@ WARP_VARIANTS = tuple(
 )
 SHARED_BLOCK, GLOBAL_BLOCK = Variant("block_shared"), Variant("block_global", in_shared=False)
 PLAIN_VARIANTS = tuple(x._replace(name=f"{x.name}_plain", is_plain=True) for x in WARP_VARIANTS)
-VARIANTS = (*PLAIN_VARIANTS, *WARP_VARIANTS, SHARED_BLOCK, GLOBAL_BLOCK)
+DIRECTED_VARIANTS = tuple(
+    Variant(f"{x.name}_directed", x.cities, is_directed=True) for x in WARP_VARIANTS
+)
+VARIANTS = (*PLAIN_VARIANTS, *WARP_VARIANTS, *DIRECTED_VARIANTS, SHARED_BLOCK, GLOBAL_BLOCK)
 
 
 class Layout(NamedTuple):
@@ -62,6 +66,12 @@ def layout_of(n: int, axes: int, shared_limit: int, is_plain: bool = False) -> L
         )
     layout = _layout_for(SHARED_BLOCK, n, axes)
     return layout if layout.shared_bytes <= shared_limit else layout._replace(variant=GLOBAL_BLOCK)
+
+
+def directed_layout(n: int) -> Layout:
+    """A work space for each of the penalties' two parts."""
+    one = _layout_for(DIRECTED_VARIANTS[(n - 1) // WARP], n, 0)
+    return one._replace(hot_bytes=2 * one.hot_bytes, cold_bytes=2 * one.cold_bytes)
 
 
 def _layout_for(variant: Variant, n: int, axes: int) -> Layout:

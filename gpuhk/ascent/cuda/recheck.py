@@ -17,7 +17,7 @@ _LEAST_RUNS, _LEAST_OF_LARGE = 10, 2
 
 def recheck(gpu: int, stack: Stack, bounds: Bounds, seconds: float) -> None:
     """The highest value, some runs of instances at random, and more while there is time."""
-    sound = np.isfinite(bounds.values) & np.isfinite(bounds.penalties).all(axis=1)
+    sound = np.isfinite(bounds.values) & np.isfinite(_sizes(bounds.penalties))
     if not sound.all():
         raise _distrust(gpu, stack, bounds, int(sound.argmin()), "nothing")
     _check(gpu, stack, bounds, int(bounds.values.argmax()), 1)
@@ -34,10 +34,14 @@ def recheck(gpu: int, stack: Stack, bounds: Bounds, seconds: float) -> None:
 def _check(gpu: int, stack: Stack, bounds: Bounds, start: int, count: int) -> None:
     values, pi = bounds.values[start : start + count], bounds.penalties[start : start + count]
     on_cpu = proved_values(stack.part(start, start + count).on_host(), pi)
-    agrees = np.abs(values - on_cpu) <= _TOLERANCE * (np.abs(on_cpu) + np.abs(pi).sum(axis=1))
+    agrees = np.abs(values - on_cpu) <= _TOLERANCE * (np.abs(on_cpu) + _sizes(pi))
     if not agrees.all():
         k = int(agrees.argmin())
         raise _distrust(gpu, stack, bounds, start + k, str(on_cpu[k]))
+
+
+def _sizes(penalties: np.ndarray) -> np.ndarray:
+    return np.abs(penalties).reshape(len(penalties), -1).sum(axis=1)
 
 
 def _distrust(gpu: int, stack: Stack, bounds: Bounds, k: int, proved: str) -> GpuhkError:

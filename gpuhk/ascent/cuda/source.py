@@ -20,7 +20,10 @@ def kernel_name(variant: Variant) -> str:
 
 def kernel_source(variant: Variant) -> str:
     """One text, as CuPy's cache does not notice a change in an included file."""
-    code = _with_includes("ascent.cu", "warp" if variant.cities else "block", set())
+    team = "warp" if variant.cities else "block"
+    code = _with_includes(
+        "ascent.cu", ("directed", team) if variant.is_directed else (team,), set()
+    )
     name = f"#define KERNEL_NAME {kernel_name(variant)}\n"
     return _constants(variant) + arguments.declarations() + name + code
 
@@ -48,11 +51,13 @@ def _facts(variant: Variant) -> dict[str, int]:
     }
 
 
-def _with_includes(name: str, team: str, seen: set[str]) -> str:
-    """A file is looked for in the team's own folder first."""
+def _with_includes(name: str, folders: tuple[str, ...], seen: set[str]) -> str:
+    """A file is looked for in the variant's own folders first."""
     if name in seen:
         return ""
     seen.add(name)
-    folder = resources.files(__package__) / "kernels"
-    text = (folder / team / name if (folder / team / name).is_file() else folder / name).read_text()
-    return re.sub(r'#include "(.+)"', lambda include: _with_includes(include[1], team, seen), text)
+    root = resources.files(__package__) / "kernels"
+    path = next((root / x / name for x in folders if (root / x / name).is_file()), root / name)
+    return re.sub(
+        r'#include "(.+)"', lambda x: _with_includes(x[1], folders, seen), path.read_text()
+    )

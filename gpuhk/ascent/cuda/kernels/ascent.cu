@@ -15,15 +15,6 @@ __device__ inline void copy_words(const void* from, void* to, int bytes) {
     team_sync();
 }
 
-__device__ inline int advance(const Arguments& a, u64 k, const Work& w, State& s) {
-    const Problem p = {a.space, a.data + k * w.n * a.space.dim, a.matrices + (a.space.norm == EXPLICIT ? k * w.n * w.n : 0)};
-    if (s.phase == CLIMB) return climb(w, a.plan, s);
-    if (s.phase == TREE) return grow_tree(p, w, a.plan, s);
-    if (s.phase == EDGES) return choose_edges(p, w, a.plan, s);
-    if (s.phase == PROOF) return prove(p, w, s, a.penalties + k * w.n, a.outcomes[k]);
-    return s.phase == LOAD ? load(p, w, s) : scale_matrix(p, w, s);
-}
-
 __device__ inline void report(const State& s, Outcome& outcome) {
     outcome.is_done = s.phase == DONE;
     outcome.findings = s.findings;

@@ -6,44 +6,10 @@
 #include "candidates.cuh"
 #include "costs.cuh"
 #include "proof.cuh"
+#include "state.cuh"
 #include "step.cuh"
 
-enum Phase { LOAD, SCALE, TREE, EDGES, CLIMB, PROOF, DONE };
-
-constexpr int SLICE = 32;               // cities, where costs are cheap
-constexpr int BARRIER_WORK = 256;       // what a team's reduction costs, in edge evaluations
-constexpr int FLOAT64_WORK = 16;        // an exact cost, on a consumer card
-constexpr int STEP_WORK = 80;           // a city
 constexpr float FLOAT32_NOISE = 1e-6f;  // of a value
-
-// All zero at the start. Bit fields, because it lives in every thread's registers.
-struct State {
-    double scale;  // turns scaled costs into the user's
-    Course course;
-    unsigned cursor : 16, phase : 3, findings : 3, is_tour : 1, is_finished : 1;
-    unsigned new_clusters : 1, new_branches : 1;  // what the coming steps start with
-    float promised;
-
-    __device__ bool opening() const { return course.steps == 0; }
-    __device__ bool whole() const { return !(findings & FRACTIONAL); }
-
-    __device__ void enter(Phase next) {
-        phase = next;
-        cursor = 0;
-    }
-
-    __device__ void finish() {
-        is_finished = true;
-        enter(PROOF);
-    }
-
-    // Where the next items of `total` stop, if so many make a slice at a cost's least work.
-    __device__ int slice_end(const Problem& p, int items, int total) const {
-        return lesser(int(cursor) + greater(items / p.cost_work, 1), total);
-    }
-};
-
-static_assert(sizeof(State) <= STATE_BYTES, "layout.py disagrees");
 
 // What shares of the bound are taken of.
 __device__ inline float size_of(const Work& w, float value) {
@@ -236,4 +202,13 @@ __device__ inline int prove(const Problem& p, const Work& w, State& s, double* p
         s.enter(s.is_finished ? DONE : CLIMB);
     }
     return (stop - first) * (FLOAT64_WORK / 2 * p.cost_work * w.n + BARRIER_WORK);
+}
+
+__device__ inline int advance(const Arguments& a, u64 k, const Work& w, State& s) {
+    const Problem p = {a.space, a.data + k * w.n * a.space.dim, a.matrices + (a.space.norm == EXPLICIT ? k * w.n * w.n : 0)};
+    if (s.phase == CLIMB) return climb(w, a.plan, s);
+    if (s.phase == TREE) return grow_tree(p, w, a.plan, s);
+    if (s.phase == EDGES) return choose_edges(p, w, a.plan, s);
+    if (s.phase == PROOF) return prove(p, w, s, a.penalties + k * w.n, a.outcomes[k]);
+    return s.phase == LOAD ? load(p, w, s) : scale_matrix(p, w, s);
 }

@@ -25,6 +25,10 @@ struct CarefulSum {
         total = next;
         magnitude += fabs(term);
     }
+
+    __device__ double never_above(bool whole) const {
+        return whole && magnitude < EXACT_LIMIT ? total : total + (lost - ROUNDING_MARGIN * magnitude);
+    }
 };
 
 // The 1-tree's weight less twice the penalties, never rounded up. Only the first thread gets it.
@@ -38,6 +42,5 @@ __device__ inline double proved_value(const Problem& p, const Work& w, const dou
         if (city > 1) sum.add(w.proof_weights()[city - 2]);
         sum.add(-2 * pi[city]);
     }
-    const bool exact = whole && sum.magnitude < EXACT_LIMIT;
-    return exact ? sum.total : sum.total + (sum.lost - ROUNDING_MARGIN * sum.magnitude);
+    return sum.never_above(whole);
 }
