@@ -1,7 +1,7 @@
 """`gpuhk.exact`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,9 +9,17 @@ from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.choice import choose
 from gpuhk.ascent.cpu.tree_metric import solve_trees
 from gpuhk.ascent.protocol import new_monitor
-from gpuhk.geometry.view import View, tour_edges
-from gpuhk.instances.checks import no_tour
-from gpuhk.instances.instance import Instance, require_instance
+from gpuhk.geometry.view import tour_edges
+from gpuhk.geometry.views import view_of
+from gpuhk.instances.fixed import joined_again
+from gpuhk.instances.forbidden import no_tour
+from gpuhk.instances.instance import (
+    Instance,
+    penalties_for,
+    require_instance,
+    shortest_order,
+    stand_in,
+)
 from gpuhk.instances.repeats import Repeats
 from gpuhk.instances.stack import Stack
 from gpuhk.lp.choice import open_engine
@@ -30,7 +38,7 @@ _SUPPORT = 1e-7
 class ExactResult:
     value: float  # proved by `penalties`; the Held-Karp bound itself if `optimal`
     optimal: bool
-    edges: np.ndarray = field(repr=False)  # (E, 2): the support of the last LP solution
+    edges: np.ndarray = field(repr=False)  # (E, 2): the last LP solution's edges, or its arcs
     x: np.ndarray = field(repr=False)
     cuts: list[np.ndarray] = field(repr=False)  # the cities on the smaller side of each
     penalties: np.ndarray = field(repr=False)
@@ -97,14 +105,25 @@ def solve(
 ) -> ExactResult:
     """Go on from an ascent's value and penalties."""
     names = (engine.name, engine.solver)
+    if len(instance.fixed_edges):
+        plain = stand_in(instance)
+        pi = penalties_for(plain, penalties)
+        return _with_fixed_edges(
+            instance, solve(plain, value, pi, engine, threads, deadline, progress)
+        )
     if instance.n < 4:
-        edges = np.transpose(np.triu_indices(instance.n, 1))
-        x = np.full(len(edges), 2.0 if instance.n == 2 else 1.0)
-        return ExactResult(value, True, edges, x, [], penalties, *names, 0)
+        return ExactResult(value, True, *_only_solution(instance), [], penalties, *names, 0)
     if deadline.passed:
         return ExactResult(
             value, False, np.empty((0, 2), int), np.empty(0), [], penalties, *names, 0
         )
+    if not instance.symmetric:
+        from gpuhk.lp.patching import tour_that_meets  # SciPy is slow to load
+
+        if (following := tour_that_meets(instance, value)) is not None:
+            arcs = np.c_[np.arange(instance.n), following]
+            return ExactResult(value, True, arcs, np.ones(instance.n), [], penalties, *names, 0)
+        return _solve_whole(instance, penalties, engine, threads, deadline, progress)
     trees = solve_trees(Stack.of([instance]), new_monitor())
     if len(trees.indices):
         edges, x = np.sort(tour_edges(trees.tours[0])).astype(np.intp), np.ones(instance.n)
@@ -114,6 +133,25 @@ def solve(
     if (repeats := Repeats(instance)).are_many:
         return _solve_merged(repeats, value, penalties, engine, threads, deadline, progress)
     return _solve_whole(instance, penalties, engine, threads, deadline, progress)
+
+
+def _only_solution(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
+    if not instance.symmetric:
+        return tour_edges(shortest_order(instance)).astype(np.intp), np.ones(instance.n)
+    edges = np.transpose(np.triu_indices(instance.n, 1))
+    return edges, np.full(len(edges), 2.0 if instance.n == 2 else 1.0)
+
+
+def _with_fixed_edges(instance: Instance, result: ExactResult) -> ExactResult:
+    """From the result of its stand-in."""
+    n = instance.n
+    if len(result.penalties) == n:
+        return result
+    edges, x = joined_again(result.edges, result.x, instance.fixed_edges, n)
+    sides = (side[side < n] for side in result.cuts)
+    sides = (np.setdiff1d(np.arange(n), x) if 2 * len(x) > n else x for x in sides)
+    cuts = [side for side in sides if len(side) > 1]
+    return replace(result, edges=edges, x=x, cuts=cuts, penalties=result.penalties[:n])
 
 
 def _solve_merged(
@@ -129,11 +167,10 @@ def _solve_merged(
         if progress:  # what is proved of the merged instance need not hold for the whole one
             progress(state._replace(round=rounds + state.round, proved=value))
 
-    view, start, rounds = View(repeats.instance, threads), penalties, 0
+    view, start, rounds = view_of(repeats.instance, threads), penalties, 0
     while True:
         merged = repeats.merged()
-        fresh = engine.anew(merged.n)
-        result = _solve_whole(merged, start[repeats.is_kept], fresh, threads, deadline, report)
+        result = _solve_whole(merged, start[repeats.is_kept], engine, threads, deadline, report)
         start, rounds = repeats.penalties(result.penalties), rounds + result.rounds
         proof = view.survey(view.arranged(start), 0.0, 2)
         if proof.value > value:
@@ -142,7 +179,7 @@ def _solve_merged(
         is_met = result.value - value <= noise
         if is_met or not result.optimal or repeats.is_kept.all():
             break
-        keep_more(repeats, view.original(proof.linkage.tree), start, noise / view.n)
+        keep_more(repeats, view.original(proof.tree), start, noise / view.n)
     edges, x = whole_solution(repeats, result.edges, result.x)
     optimal, cuts = result.optimal and is_met, whole_cuts(repeats, result.cuts)
     return ExactResult(
@@ -158,16 +195,17 @@ def _solve_whole(
     deadline: Deadline,
     progress: Callable[[LpProgress], None] | None,
 ) -> ExactResult:
-    view = View(instance, threads)
+    view = view_of(instance, threads)
     loop = CuttingPlanes(view, engine, view.arranged(penalties))
     loop.run(deadline, progress)
     if not (loop.optimal or deadline.passed) and loop.core.uses_forbidden_edge(loop.x):
         raise no_tour(instance.name)
     support = np.flatnonzero(loop.x > _SUPPORT)
+    edges = view.original(loop.core.edges[support])
     return ExactResult(
         loop.best.value,
         loop.optimal,
-        np.sort(view.original(loop.core.edges[support])),
+        np.sort(edges) if instance.symmetric else edges,
         loop.x[support].clip(max=1.0),
         [view.original(side) for side in loop.core.pool.sides],
         view.restored(loop.best.pi),

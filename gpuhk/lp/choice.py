@@ -18,7 +18,7 @@ def open_engine(name: str, solver: str | None, n: int, in_batch: bool = False) -
     ):
         from gpuhk.lp.cvxpy_engine import CvxpyEngine
 
-        return CvxpyEngine(n, (solver or "HIGHS").upper())
+        return CvxpyEngine((solver or "HIGHS").upper())
     from gpuhk.lp.highs_engine import HighsEngine
 
-    return HighsEngine(n)
+    return HighsEngine()

@@ -29,10 +29,14 @@ class Core:
             edges = edges[~np.isin(_codes(edges), _codes(self.edges), assume_unique=True)]
         if len(edges):
             rows = crossings(self.view.n, edges, Ragged.of(self.pool.sides))
-            self.engine.add_edges(edges, self.engine_costs(edges), rows)
+            self.engine.add_edges(self.view.ends(edges), self.engine_costs(edges), rows)
             self.edges = np.concatenate([self.edges, edges])
             self.costs = np.concatenate([self.costs, self.view.costs(edges)])
         return len(edges)
+
+    def holds(self, edges: np.ndarray) -> np.ndarray:
+        """Which of the core's edges are among these distinct ones."""
+        return np.isin(_codes(self.edges), _codes(edges), assume_unique=True)
 
     def add_cuts(self, cuts: Ragged) -> int:
         """Add the cuts that are new, and return their count."""
@@ -47,7 +51,8 @@ class Core:
         A cut's dual moves to the cities on its side away from city 0. What is left of the cut
         says that those cities hold no cycle, and 1-trees obey that of themselves.
         """
-        duals = solution.degree_duals + self.pool.city_duals(solution.cut_duals)
+        by_city = self.pool.city_duals(solution.cut_duals)
+        duals = solution.degree_duals + np.resize(by_city, len(self.potentials))
         return self.potentials - self.unit * duals
 
     def value(self, x: np.ndarray) -> tuple[float, float]:

@@ -31,18 +31,18 @@ _TIME_OPTION = {
 class CvxpyEngine:
     name = "cvxpy"
 
-    def __init__(self, n: int, solver: str) -> None:
+    def __init__(self, solver: str, n: int = 0, degree: int = 2) -> None:
         if solver != "HIGHS" and solver not in (installed := cp.installed_solvers()):
             raise GpuhkError(
                 f"the solver {solver} is not installed: cvxpy has {', '.join(installed)}"
             )
-        self.n, self.solver = n, solver
+        self.solver, self.n, self.degree = solver, n, degree
         self.tolerance = 1e-10 if solver == "HIGHS" else 1e-8
         self.edges, self.costs = np.empty((0, 2), np.uint32), np.empty(0)
         self.cuts = sparse.csr_array((0, 0))
 
-    def anew(self, n: int) -> "CvxpyEngine":
-        return CvxpyEngine(n, self.solver)
+    def anew(self, ends: int, degree: int) -> "CvxpyEngine":
+        return CvxpyEngine(self.solver, ends, degree)
 
     def add_edges(self, edges: np.ndarray, costs: np.ndarray, rows: Ragged) -> None:
         self.edges, self.costs = np.r_[self.edges, edges], np.r_[self.costs, costs]
@@ -56,7 +56,7 @@ class CvxpyEngine:
 
     def solve(self, deadline: Deadline) -> Solution | None:
         x = cp.Variable(len(self.edges), bounds=[0, 1])
-        degrees = _matrix(incidence(self.n, self.edges), len(self.edges)) @ x == 2
+        degrees = _matrix(incidence(self.n, self.edges), len(self.edges)) @ x == self.degree
         cuts = [self.cuts @ x >= 2] if self.cuts.shape[0] else []
         problem = cp.Problem(cp.Minimize(self.costs @ x), [degrees, *cuts])
         status = "out of time" if deadline.passed else self._run(problem, deadline)

@@ -20,11 +20,11 @@ class Engine(Protocol):
     solver: str
     tolerance: float  # of the relative gap between its primal value and a proof from its duals
 
-    def anew(self, n: int) -> "Engine":
-        """An empty engine of the same kind."""
+    def anew(self, ends: int, degree: int) -> "Engine":
+        """An empty engine of the same kind, in which each end has this degree."""
 
     def add_edges(self, edges: np.ndarray, costs: np.ndarray, rows: Ragged) -> None:
-        """`rows` lists, for each cut so far, the new edges that cross it."""
+        """Edges are pairs of ends. `rows` lists, for each cut so far, those that cross it."""
 
     def add_cuts(self, rows: Ragged) -> None: ...
 

@@ -27,16 +27,16 @@ class HighsEngine:
     solver = "HIGHS"
     tolerance = 1e-10
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int = 0, degree: int = 2) -> None:
         self.n, self._cuts_kept = n, 0
         self.highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
-        two, empty = np.full(n, 2.0), np.zeros(n, np.int32)
-        self.highs.addRows(n, two, two, 0, empty, empty[:0], two[:0])
+        sums, empty = np.full(n, float(degree)), np.zeros(n, np.int32)
+        self.highs.addRows(n, sums, sums, 0, empty, empty[:0], sums[:0])
 
-    def anew(self, n: int) -> "HighsEngine":
-        return HighsEngine(n)
+    def anew(self, ends: int, degree: int) -> "HighsEngine":
+        return HighsEngine(ends, degree)
 
     def add_edges(self, edges: np.ndarray, costs: np.ndarray, rows: Ragged) -> None:
         if self.highs.getModelStatus() == _Status.kOptimal:

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.geometry.edges import distinct
-from gpuhk.geometry.one_tree import minimum_tree, snap_to_grid
+from gpuhk.geometry.one_tree import snap_to_grid
 from gpuhk.geometry.view import Survey, View, tour_edges
 from gpuhk.lp.core import Core
 from gpuhk.lp.engine import Engine, Solution
@@ -40,8 +39,8 @@ class CuttingPlanes:
     """`best` is a valid bound at all times."""
 
     def __init__(self, view: View, engine: Engine, pi: np.ndarray) -> None:
-        self.view, self.engine = view, engine
-        tree = minimum_tree(view.cities, pi, view.threads)
+        self.view, self.engine = view, engine.anew(view.end_count, view.degree)
+        tree = view.spanning(pi)
         self.unit = view.unit(tree.tree)
         # Penalties are least certain where edges are long, so the core reaches further there.
         reach = (_SMALL_CORE_REACH if view.n <= _SMALL else _CORE_REACH) * view.local_lengths(
@@ -49,11 +48,10 @@ class CuttingPlanes:
         )
         self.best = start = view.survey(pi, reach, _EDGES_A_CITY, tree.tree)
         weights, level = view.weights(start.edges, pi), tree.weights[len(tree.weights) // 2]
-        self.core = Core(
-            view, engine, balanced_potentials(start.edges, weights, pi, level), self.unit
-        )
+        potentials = balanced_potentials(view.ends(start.edges), weights, pi, level, view.degree)
+        self.core = Core(view, self.engine, potentials, self.unit)
         # With a tour's edges, the core is feasible under any cuts.
-        self.core.add_edges(distinct(view.n, start.edges, tour_edges(view.tour_along(start))))
+        self.core.add_edges(view.distinct(start.edges, tour_edges(view.tour_along(start))))
         self.core.add_cuts(
             predicted_cuts(view.n, start.edges, weights, _NARROWEST_MOAT * self.unit)
         )
@@ -87,12 +85,12 @@ class CuttingPlanes:
     def _prove(self, solution: Solution) -> Survey:
         pi = self.core.penalties(solution)
         pi -= pi[1]
-        reach, guess = _PRICING_REACH * self.unit, self.best.linkage.tree
+        reach, guess = _PRICING_REACH * self.unit, self.best.tree
         surveys = [self.view.survey(pi, reach, _EDGES_A_CITY, guess)]
         if self.view.whole:
             # Duals are often halves and quarters. Rid of the solver's noise, they prove more.
             snapped = pi.copy()
             snap_to_grid(snapped)
-            surveys.append(self.view.survey(snapped, 0.0, 2, surveys[0].linkage.tree))
+            surveys.append(self.view.survey(snapped, 0.0, 2, surveys[0].tree))
         self.best = max([self.best, *surveys], key=lambda survey: survey.value)
         return surveys[0]

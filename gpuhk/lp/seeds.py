@@ -20,7 +20,7 @@ def predicted_cuts(n: int, edges: np.ndarray, weights: np.ndarray, narrowest: fl
     formed, has_cycle = np.zeros(n), np.zeros(n, np.bool_)
     starts, items, cuts = np.zeros(n, np.int32), np.empty(0, np.int32), 0
     for e in ascending(weights):
-        if edges[e, 0] == 0:
+        if edges[e, 0] == 0 or edges[e, 1] == 0:
             continue
         a, b = find_root(root, edges[e, 0]), find_root(root, edges[e, 1])
         if a == b:
@@ -39,9 +39,9 @@ def predicted_cuts(n: int, edges: np.ndarray, weights: np.ndarray, narrowest: fl
 
 @kernel
 def balanced_potentials(
-    edges: np.ndarray, weights: np.ndarray, pi: np.ndarray, level: float
+    edges: np.ndarray, weights: np.ndarray, pi: np.ndarray, level: float, degree: int
 ) -> np.ndarray:
-    """Potentials under which just two edges at most cities cost less than nothing.
+    """Potentials under which just `degree` edges at most ends cost less than nothing.
 
     Coordinate ascent on the dual of the LP without cuts, from the penalties, under which the
     1-tree's edges weigh about `level`.
@@ -54,8 +54,9 @@ def balanced_potentials(
                 weight = weights[e] + shift[edges[e, 0] + edges[e, 1] - city]
                 third = min(third, max(second, weight))
                 first, second = min(first, weight), min(second, max(first, weight))
-            if second < np.inf:
-                shift[city] = -(second + third) / 2 if third < np.inf else -second
+            last, spare = (second, third) if degree == 2 else (first, second)
+            if last < np.inf:
+                shift[city] = -(last + spare) / 2 if spare < np.inf else -last
     for city in range(len(pi)):
         shift[city] += pi[city]
     return shift

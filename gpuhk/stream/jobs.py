@@ -10,7 +10,7 @@ from gpuhk.ascent.protocol import ORDER
 from gpuhk.ascent.schedule import EFFORTS
 from gpuhk.ascent.stacks import bound_stack
 from gpuhk.formats.results import result_rows
-from gpuhk.instances.checks import no_tour
+from gpuhk.instances.forbidden import no_tour
 from gpuhk.instances.instance import Instance
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError, require_choice
@@ -68,7 +68,8 @@ class Exact:
         stack, results, faults = _after_ascent(
             task.stack, effort_for(task.stack.n), watch, solve_one
         )
-        value, optimal, penalties = _fields(results, "value", "optimal", "penalties")
+        value, optimal = _fields(results, "value", "optimal")
+        penalties = np.fromiter((result.penalties for result in results), object, len(results))
         rows = result_rows(
             stack.names, stack.n, value, "exact", "cpu", engine=self.engine.name, optimal=optimal
         )

@@ -22,7 +22,7 @@ class Tally:
         if not rows.count:
             return chunk
         self.instances += len(chunk.stack)
-        self.backends.add(rows["backend"])
+        self.backends.update(rows["backend"].split("+"))
         self.bounds.add(rows["bound"])
         self.gaps.add(rows.get("gap_percent", []))
         self.impossible += int(np.count_nonzero(rows.get("impossible", [])))
