@@ -78,7 +78,8 @@ def _places(instance: Instance) -> tuple[np.ndarray, float, str]:
 def _scaled_layout(instance: Instance) -> np.ndarray:
     """Classical scaling, from the costs to a few landmark cities."""
     landmarks = np.linspace(0, instance.n - 1, min(instance.n, 50)).astype(int)
-    costs = instance.costs(np.arange(instance.n)[:, None], landmarks)
+    cities = np.arange(instance.n)[:, None]
+    costs = np.minimum(instance.costs(cities, landmarks), instance.costs(landmarks, cities))
     costs = np.minimum(costs, np.quantile(costs[np.isfinite(costs)], 0.98))
     squares = ((costs - costs.min()) / (np.ptp(costs) or 1.0)) ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()

@@ -1,16 +1,22 @@
 """`gpuhk.tour`."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
 
 from gpuhk.ascent.api import bound_with
 from gpuhk.ascent.choice import choose
-from gpuhk.geometry.view import View
-from gpuhk.instances.checks import no_tour
-from gpuhk.instances.instance import Instance, require_instance
+from gpuhk.geometry.views import view_of
+from gpuhk.instances.forbidden import no_tour
+from gpuhk.instances.instance import (
+    Instance,
+    penalties_for,
+    require_instance,
+    shortest_order,
+    stand_in,
+)
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline, watched
 from gpuhk.tours.lengths import gap_percent, length_of
@@ -85,10 +91,15 @@ def find_tour(
     report: Report,
 ) -> TourResult:
     """Go on from an ascent's value and penalties."""
+    if len(instance.fixed_edges):
+        plain = stand_in(instance)
+        found = find_tour(plain, value, penalties_for(plain, penalties), wish, deadline, report)
+        order = found.order[found.order < instance.n]
+        return replace(found, order=order, length=length_of(instance, order))
     if instance.n < 4:
-        order = np.arange(instance.n)
+        order = shortest_order(instance)
         return TourResult(order, length_of(instance, order), True, value, "exact")
-    view = View(instance, wish.threads)
+    view = view_of(instance, wish.threads)
     pi, bound = view.arranged(penalties), value
     order = search_tour(view, pi, bound, wish.seed, wish.kicks_for(instance.n), deadline, report)
     proved = meets(tour_length(view, order), bound, view.whole)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.runtime.compiled import bare, inlined, signed
-from gpuhk.tours.moves import DEPTH, Landscape, improve, weight
+from gpuhk.tours.landscape import Landscape, are_twins, weight
+from gpuhk.tours.moves import DEPTH, improve
 from gpuhk.tours.ring import JOURNAL_LENGTH, Ring, neighbour, reverse, undo
 
 
@@ -69,16 +70,23 @@ def _choose_cuts(
     land: Landscape, ring: Ring, cuts: np.ndarray, site: int, luck: np.ndarray
 ) -> bool:
     """Four cities a random walk apart, in tour order. False if two of them are the same."""
-    city = cuts[0] = site
+    city = cuts[0] = _beyond_twins(land, ring, site)
     for k in range(1, 4):
         for chance in luck[k - 1]:
             first, count = land.starts[city], land.starts[city + 1] - land.starts[city]
             city = signed(land.candidates[first + signed(chance * count)])
-        slot = k
+        slot, city = k, _beyond_twins(land, ring, city)
         while slot and ring.position[cuts[slot - 1]] > ring.position[city]:
             cuts[slot], slot = cuts[slot - 1], slot - 1
         cuts[slot] = city
     return cuts[0] != cuts[1] and cuts[1] != cuts[2] and cuts[2] != cuts[3]
+
+
+@inlined
+def _beyond_twins(land: Landscape, ring: Ring, city: int) -> int:
+    """Where the tour may be cut: after this node, or else after the next."""
+    following = neighbour(ring, city, signed(1))
+    return following if are_twins(land, city, following) else city
 
 
 @inlined

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuhk.instances.arrays import real_array
+from gpuhk.instances.fixed import lacking
 from gpuhk.instances.instance import Instance
 from gpuhk.runtime.errors import GpuhkError
 
@@ -25,7 +26,14 @@ def gap_percent(length: Any, bound: Any) -> Any:
 def measure(instance: Instance, tour: Any) -> float:
     if tour is None:
         raise GpuhkError(f"{instance.name}: it came without a tour: give tours or lengths")
-    length = length_of(instance, as_order(instance, tour))
+    order = as_order(instance, tour)
+    if (missed := lacking(order, instance.fixed_edges, instance.symmetric)).size:
+        a, b = instance.city_ids[missed[0]]
+        raise GpuhkError(
+            f"{instance.name}: the tour lacks the fixed edge from city {a} to city {b}"
+            f"{', counted from 1' if instance.ids is None else ''}"
+        )
+    length = length_of(instance, order)
     if length == math.inf:
         raise GpuhkError(f"{instance.name}: the tour uses a forbidden edge")
     return length

@@ -28,6 +28,8 @@ def tour_lengths(stack: Stack, tours: np.ndarray) -> np.ndarray:
     for k, ids in enumerate(stack.ids or []):
         if ids is not None and not np.array_equal(ids, np.arange(1, stack.n + 1)):
             lengths[k] = np.nan
+    if stack.fixed_edges:
+        lengths[[edges is not None for edges in stack.fixed_edges]] = np.nan
     for k, which in np.argwhere(np.isnan(lengths)).tolist():
         try:
             lengths[k, which] = measure(stack.instance(k), tours[k, which])

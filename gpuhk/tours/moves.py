@@ -6,37 +6,15 @@ most promising one is taken anyway and the next begins by removing t6-t1 again. 
 the weight removed less the weight added, without that closing edge; it must stay positive.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from gpuhk.geometry.space import Rule, cost
-from gpuhk.runtime.compiled import bare, inlined, signed, unsigned
-from gpuhk.runtime.lanes import lesser
+from gpuhk.runtime.compiled import bare, inlined, signed
+from gpuhk.tours.landscape import Landscape, weight
 from gpuhk.tours.ring import Ring, neighbour, reverse, steps, undo
 
 DEPTH = 12  # steps in a move
 _LONGEST_TRIAL = 2000  # cities turned for a step that does not pay by itself
 _NONE = -1
-
-
-class Landscape(NamedTuple):
-    """Edges weigh their penalised cost, which ranks tours alike but guides the search better."""
-
-    rule: Rule
-    data: np.ndarray
-    pi: np.ndarray
-    starts: np.ndarray  # of each city's candidates, lightest first
-    candidates: np.ndarray
-    weights: np.ndarray
-    dearest: float  # costs are capped here, so that a forbidden edge does not swallow the sums
-    least_gain: float  # above the rounding error of those sums
-
-
-@inlined
-def weight(land: Landscape, a: int, b: int) -> float:
-    capped = lesser(cost(land.rule, land.data, a, b), land.dearest)
-    return capped + (land.pi[unsigned(a)] + land.pi[unsigned(b)])
 
 
 @bare

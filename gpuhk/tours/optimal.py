@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.geometry.edges import distinct
-from gpuhk.geometry.greedy import greedy_tour
 from gpuhk.geometry.view import Survey, View, tour_edges
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.lp.core import Core
@@ -31,28 +29,24 @@ class Optimum(NamedTuple):
 def prove_optimal(
     view: View, pi: np.ndarray, order: np.ndarray, deadline: Deadline, report: Report
 ) -> Optimum:
-    lp = CuttingPlanes(view, HighsEngine(view.n), pi)
+    lp = CuttingPlanes(view, HighsEngine(), pi)
     lp.run(deadline, None)
     length, bound = tour_length(view, order), lp.best.value
     method = "exact" if lp.optimal else "ascent"
     if meets(length, bound, view.whole) or deadline.passed:
         return Optimum(order, meets(length, bound, view.whole), bound, method)
-    engine = HighsEngine(view.n)
+    engine = HighsEngine(view.end_count, view.degree)
     core = Core(view, engine, lp.core.potentials, lp.core.unit)
-    core.add_edges(distinct(view.n, _useful_edges(view, lp.best, length), tour_edges(order)))
+    core.add_edges(view.distinct(_useful_edges(view, lp.best, length), tour_edges(order)))
     core.add_cuts(Ragged.of(lp.core.pool.sides))
-    position = np.argsort(order)
-    apart = np.abs(position[core.edges[:, 0]] - position[core.edges[:, 1]])
-    best = ((apart == 1) | (apart == view.n - 1)).astype(float)
+    best = core.holds(view.distinct(tour_edges(order), core.edges[:0])).astype(float)
     while True:
         tree = BranchAndCut(core, engine, best, deadline)
         for nodes in tree.explore():
             report(TourProgress("nodes", nodes, None, core.value(tree.best)[0], bound))
         best = tree.best
         if deadline.passed or not core.lift_cap(best):
-            return Optimum(
-                greedy_tour(view.n, core.edges[best > 0]), not deadline.passed, bound, method
-            )
+            return Optimum(view.tour_of(core.edges[best > 0]), not deadline.passed, bound, method)
 
 
 def _useful_edges(view: View, proof: Survey, length: float) -> np.ndarray:
@@ -61,7 +55,7 @@ def _useful_edges(view: View, proof: Survey, length: float) -> np.ndarray:
     reach += 1e-5 * reach + 1e-9 * abs(proof.value)  # the search keeps only alpha's leading digits
     k = 16
     while True:
-        more = view.survey(proof.pi, reach, k, proof.linkage.tree).edges
+        more = view.survey(proof.pi, reach, k, proof.tree).edges
         if np.bincount(more.ravel()).max() < k:  # no city's list was full
             return more
         k *= 4

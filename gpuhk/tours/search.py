@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.geometry.one_tree import minimum_tree
 from gpuhk.geometry.view import View, tour_edges
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.iterate import descend, full_agenda, kick_and_descend
-from gpuhk.tours.moves import Landscape
-from gpuhk.tours.ring import Ring, new_ring
+from gpuhk.tours.landscape import cities_along, landscape, nodes_along
+from gpuhk.tours.ring import new_ring
 
 _CANDIDATES = 8  # alpha-nearest; a city also gets those that chose it
 _SLICE = 200  # kicks, or a tenth of the cities tried in the first descent
@@ -54,43 +53,33 @@ def search_tour(
     deadline: Deadline,
     report: Report,
 ) -> np.ndarray:
-    tree = minimum_tree(view.cities, pi, view.threads).tree
-    tree_costs = np.abs(view.costs(tree))
-    # Beyond any cost that a good tour pays. Dearer edges are no candidates.
-    scale = max(tree_costs.max(), np.abs(np.partition(view.spokes[1:], 1)[:2]).max(), 1e-300)
-    survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)
-    land = _landscape(view, pi, survey.edges, min(1e5 * scale, LARGEST_COST))
-    ring = new_ring(view.tour_along(survey))
+    tree = view.spanning(pi).tree
+    scale = max(view.dearest_needed(pi, tree), 1e-300)
+    survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)  # dearer edges are no candidates
+    land = landscape(view, pi, survey.edges, min(1e5 * scale, LARGEST_COST))
+    ring = new_ring(nodes_along(land, view.tour_along(survey)))
     agenda = full_agenda(ring.order)
     while agenda.cursor[1] and not deadline.passed:
         descend(land, ring, agenda, 10 * _SLICE, False)
-    random, length = np.random.default_rng(seed), tour_length(view, ring.order)
+    random, order = np.random.default_rng(seed), cities_along(land, ring.order)
+    length = tour_length(view, order)
     for done in range(0, kicks, _SLICE):
         report(TourProgress("kicks", done, kicks, length, bound))
         if deadline.passed or meets(length, bound, view.whole):
             break
         count = min(_SLICE, kicks - done)
         luck = random.random((count, 3, random.choice(_WALKS)))
-        if kick_and_descend(land, ring, agenda, _sites(view, ring, random, count), luck) > 0:
-            length = tour_length(view, ring.order)
-    return ring.order
+        gain = kick_and_descend(land, ring, agenda, _sites(view, order, random, count), luck)
+        order = cities_along(land, ring.order)
+        if gain > 0:
+            length = tour_length(view, order)
+    return order
 
 
-def _sites(view: View, ring: Ring, random: np.random.Generator, count: int) -> np.ndarray:
+def _sites(view: View, order: np.ndarray, random: np.random.Generator, count: int) -> np.ndarray:
     """Cities to kick at. Long edges get more: they are few, and decide the order of clusters."""
     positions = random.integers(view.n, size=_POOL * count)
-    edges = np.stack([ring.order[positions - 1], ring.order[positions]], axis=1)
+    edges = np.stack([order[positions - 1], order[positions]], axis=1)
     costs = view.costs(edges)
     chance = np.cumsum(costs - costs.min() + 1e-300)
     return edges[np.searchsorted(chance, chance[-1] * random.random(count)), 0].astype(np.intp)
-
-
-def _landscape(view: View, pi: np.ndarray, edges: np.ndarray, dearest: float) -> Landscape:
-    arcs = np.concatenate([edges, edges[:, ::-1]])
-    weights = np.minimum(view.costs(arcs), dearest) + (pi[arcs[:, 0]] + pi[arcs[:, 1]])
-    order = np.lexsort((weights, arcs[:, 0]))
-    starts = np.searchsorted(arcs[order, 0], np.arange(view.n + 1))
-    rule, data = view.cities.rule, view.cities.data
-    return Landscape(
-        rule, data, pi, starts, arcs[order, 1], weights[order], dearest, 1e-14 * dearest
-    )

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import gpuhk
 from gpuhk import GpuhkError, Instance
 from gpuhk.ascent.api import bound
-from gpuhk.geometry.view import View
+from gpuhk.geometry.symmetric_view import SymmetricView
 from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.optimal import prove_optimal
 from gpuhk.tours.search import tour_length
@@ -28,7 +28,7 @@ def test_branch_and_cut_finds_the_optimum_from_any_tour(seed, whole):
     random = np.random.default_rng(seed)
     upper = np.triu(random.integers(30, size=(12, 12)) if whole else random.random((12, 12)), 1)
     instance = Instance.from_matrix(upper + upper.T)
-    view, start = View(instance, 1), random.permutation(12).astype(np.uint32)
+    view, start = SymmetricView(instance, 1), random.permutation(12).astype(np.uint32)
     found = prove_optimal(view, bound(instance, "cpu").penalties, start, Deadline(), lambda _: None)
     assert found.proved
     assert tour_length(view, found.order) == pytest.approx(shortest_tour(matrix_of(instance)))
