@@ -30,10 +30,14 @@ def from_points(
 
 
 def from_matrix(
-    source: Source, matrix: np.ndarray, ids: np.ndarray | None = None, reading: str = ""
+    source: Source,
+    matrix: np.ndarray,
+    ids: np.ndarray | None = None,
+    reading: str = "",
+    mends: bool = True,
 ) -> Stack:
     stack = Stack(matrix[None], MATRIX, False, [source.name], [ids], reading=reading)
-    return stack.checked(place_in(source))
+    return stack.checked(place_in(source), mends)
 
 
 def from_degrees(source: Source, places: np.ndarray, options: ReadOptions, what: str) -> Stack:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
 
-CERTIFICATE_FORMAT, CERTIFICATE_VERSION = "gpuhk-certificate", 1
+CERTIFICATE_FORMAT, CERTIFICATE_VERSION = "gpuhk-certificate", 2
 _LKH_PRECISION = 100
 
 
@@ -32,20 +32,34 @@ def digests_of(stack: Stack) -> list[str]:
     kind = f"{stack.metric.name};{int(stack.torus)};{stack.n};{stack.data.shape[2]};".encode()
     digests = [hashlib.sha256(kind) for _ in range(len(stack))]
     for numbers in _numbers_of(stack):
-        rows = np.ascontiguousarray(numbers + 0.0, "<f8")  # adding zero turns -0.0 into 0.0
-        for digest, row in zip(digests, rows, strict=True):
-            digest.update(row)
+        _update(digests, numbers)
+    if (directed := np.flatnonzero(stack.directed)).size:
+        for numbers in _below_diagonal(stack.data[directed].transpose(0, 2, 1)):
+            _update([digests[k] for k in directed], numbers)
+    for digest, edges in zip(digests, stack.fixed_edges or (), strict=False):
+        if edges is not None:
+            digest.update(b"fixed" + edges.astype("<i8").tobytes())
     return [digest.hexdigest() for digest in digests]
 
 
-def _numbers_of(stack: Stack) -> Iterator[np.ndarray]:
-    """The coordinates; or a matrix below its diagonal, a band of rows at a time."""
-    if stack.metric != MATRIX:
-        yield stack.data.reshape(len(stack), -1)
-        return
-    for first in range(0, stack.n, 128):
-        band = stack.data[:, first : first + 128]
-        yield band[:, np.tri(band.shape[1], stack.n, first - 1, bool)]
+def _update(digests: list[Any], numbers: np.ndarray) -> None:
+    rows = np.ascontiguousarray(numbers + 0.0, "<f8")  # adding zero turns -0.0 into 0.0
+    for digest, row in zip(digests, rows, strict=True):
+        digest.update(row)
+
+
+def _numbers_of(stack: Stack) -> Iterable[np.ndarray]:
+    if stack.metric == MATRIX:
+        return _below_diagonal(stack.data)
+    return [stack.data.reshape(len(stack), -1)]
+
+
+def _below_diagonal(matrices: np.ndarray) -> Iterator[np.ndarray]:
+    """A band of rows at a time."""
+    n = matrices.shape[1]
+    for first in range(0, n, 128):
+        band = matrices[:, first : first + 128]
+        yield band[:, np.tri(band.shape[1], n, first - 1, bool)]
 
 
 def digest_of(instance: Instance) -> str:
@@ -55,9 +69,10 @@ def digest_of(instance: Instance) -> str:
 def write_certificate(
     path: Path, instance: Instance, bound: float, penalties: np.ndarray, method: str
 ) -> None:
+    is_plain = instance.symmetric and not len(instance.fixed_edges)
     stored = {
         "format": CERTIFICATE_FORMAT,
-        "version": CERTIFICATE_VERSION,
+        "version": 1 if is_plain else CERTIFICATE_VERSION,  # the oldest that can hold it
         "name": instance.name,
         "n": instance.n,
         "metric": instance.metric.name,
@@ -73,10 +88,21 @@ def write_certificate(
 def read_certificate(path: Path) -> Certificate:
     stored = read_document(path, CERTIFICATE_FORMAT, CERTIFICATE_VERSION)
     bound, penalties = stored.get("bound"), stored.get("penalties")
-    if not isinstance(penalties, list) or not all(map(_is_usable, [bound, *penalties])):
-        raise GpuhkError(f"{path}: `bound` must be a finite number, and `penalties` a list of them")
+    is_list = isinstance(penalties, list)
+    if not (_is_usable(bound) and is_list and (_are_usable(penalties) or _are_pairs(penalties))):
+        raise GpuhkError(
+            f"{path}: `bound` must be a finite number, and `penalties` a list of them or of pairs"
+        )
     digest, metric = str(stored.get("digest")), str(stored.get("metric"))
     return Certificate(digest, metric, stored["bound"], np.array(penalties, float))
+
+
+def _are_pairs(items: Any) -> bool:
+    return all(isinstance(x, list) and len(x) == 2 and _are_usable(x) for x in items)
+
+
+def _are_usable(numbers: Any) -> bool:
+    return all(map(_is_usable, numbers))
 
 
 def _is_usable(number: Any) -> bool:

@@ -19,6 +19,6 @@ def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
             ) from error
         if not isinstance(stored, dict) or stored.get("format") != kind:
             raise source.error(f"this is no {kind} file")
-        if stored.get("version") != version:
-            raise source.error(f"this gpuhk reads {kind} files of version {version}: upgrade it")
+        if stored.get("version") not in range(1, version + 1):
+            raise source.error(f"this gpuhk reads {kind} files up to version {version}: upgrade it")
         return stored

@@ -18,7 +18,7 @@ _PREFIXES = {"euclidean": "EUC", "manhattan": "MAN", "chebyshev": "MAX"}
 
 
 def write_npz(path: Path, family: RandomClass, n: int, count: int, stacks: Iterable[Stack]) -> None:
-    key, metric = ("costs", "explicit") if family.family == "matrix" else ("locs", family.metric)
+    key, metric = ("costs", "explicit") if family.is_matrix else ("locs", family.metric)
     header = {"descr": "<f8", "fortran_order": False, "shape": (count, *family.shape(n))}
     with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.comment = f"gpuhk {NPZ_VERSION} {metric} {int(family.torus)}".encode()
@@ -39,7 +39,7 @@ def tsplib_lines(instance: Instance) -> Iterator[str]:
     yield from (
         f"NAME : {instance.name}",
         f"COMMENT : scaled by {TSPLIB_SCALE}",
-        "TYPE : TSP",
+        f"TYPE : {'TSP' if instance.symmetric else 'ATSP'}",
         f"DIMENSION : {n}",
     )
     if instance.metric.name in _PREFIXES and dim in (2, 3) and not instance.torus:
@@ -50,10 +50,11 @@ def tsplib_lines(instance: Instance) -> Iterator[str]:
     else:
         yield from (
             "EDGE_WEIGHT_TYPE : EXPLICIT",
-            "EDGE_WEIGHT_FORMAT : UPPER_ROW",
+            f"EDGE_WEIGHT_FORMAT : {'UPPER_ROW' if instance.symmetric else 'FULL_MATRIX'}",
             "EDGE_WEIGHT_SECTION",
         )
-        for city in range(n - 1):
-            costs = np.floor(TSPLIB_SCALE * instance.costs(city, np.arange(city + 1, n)) + 0.5)
+        for city in range(n - 1 if instance.symmetric else n):
+            others = np.arange(city + 1 if instance.symmetric else 0, n)
+            costs = np.floor(TSPLIB_SCALE * instance.costs(city, others) + 0.5)
             yield " ".join(map(str, costs.astype(int).tolist()))
     yield "EOF"

@@ -136,9 +136,11 @@ def _matched(
 
 
 def completed(matrix: np.ndarray) -> tuple[np.ndarray, str]:
-    """Each NaN is replaced by its mirror image. Also the words for that, if it was needed."""
+    """NaNs take their mirror images, unless the costs are asymmetric. Also the words for that."""
     np.fill_diagonal(matrix, 0.0)
     missing = np.isnan(matrix)
+    if ((matrix != matrix.T) & ~missing & ~missing.T).any():
+        return matrix, ""
     remark = ", with costs that are given one way mirrored" if missing.any() else ""
     return np.where(missing, matrix.T, matrix), remark
 

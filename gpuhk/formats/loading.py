@@ -59,11 +59,11 @@ def read_files(
     """`tell` hears how each file was read. With `on_error`, a fault ends only its own file."""
     for file in files:
         try:
-            is_first = True
+            told: set[bool] = set()  # whether of asymmetric costs
             for stack in read_file(file, options):
-                if is_first and stack.reading:
+                if stack.reading and (directed := bool(stack.directed.any())) not in told:
                     tell(f"Read {file} as {stack.reading}.")
-                is_first = False
+                    told.add(directed)
                 yield stack
                 del stack  # a large one must go before the next is read
         except GpuhkError as error:
@@ -77,6 +77,21 @@ def read_files(
 
 def read_file(path: PathLike, options: ReadOptions) -> Iterator[Stack]:
     """At least one instance. Stacks are read when they are asked for."""
+    return map(_with_full_reading, _read_stacks(path, options))
+
+
+def _with_full_reading(stack: Stack) -> Stack:
+    remarks = []
+    if stack.directed.any():
+        remarks.append("the costs are asymmetric, and rows are origins")
+    if stack.fixed_edges:
+        remarks.append(f"fixed edges: {len(stack.fixed_edges[0]):,}")
+    if not remarks:
+        return stack
+    return replace(stack, reading="; ".join([stack.reading or "TSPLIB", *remarks]))
+
+
+def _read_stacks(path: PathLike, options: ReadOptions) -> Iterator[Stack]:
     with opened(path) as source:
         if is_npy(source):
             yield from read_array(array_in(source, source.stream), options)

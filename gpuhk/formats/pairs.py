@@ -40,7 +40,8 @@ def read_pairs(source: Source, grid: Grid, chosen: list[int], options: ReadOptio
         return None
     cost = chosen[2] if chosen else _cost_column(source, grid, ends)
     matrix, remark = completed(_placed(source, grid, cost, cities, there, back))
-    if (gaps := np.argwhere(np.triu(np.isnan(matrix)))).size:
+    missing = np.isnan(matrix)
+    if (gaps := np.argwhere(missing & ~np.tril(missing.T))).size:
         i, j = gaps[0]
         cause = (
             f"{len(gaps):,} pairs have no cost, such as {quoted(cities[i])} and {quoted(cities[j])}"

@@ -1,7 +1,7 @@
 """A data set's bounds and penalties in one .npz: a certificate for each of its instances.
 
-`format` and `version` name the file. `n`, `bounds` and `digests` have an entry an instance, and
-`penalties` holds all instances' in a row.
+`format` and `version` name the file. `bounds`, `digests` and `counts` have an entry an instance.
+`penalties` holds all instances' in a row, so many of each.
 """
 
 import shutil
@@ -22,16 +22,20 @@ from gpuhk.formats.source import opened
 from gpuhk.instances.stack import Stack
 
 PENALTIES_FORMAT, PENALTIES_VERSION = "gpuhk-penalties", 1
-_TYPES = {"n": "<i8", "bounds": "<f8", "digests": "|S64", "penalties": "<f8"}
+_TYPES = {"counts": "<i8", "bounds": "<f8", "digests": "|S64", "penalties": "<f8"}
 
 PenaltyWriter = Callable[[Stack, np.ndarray, np.ndarray], None]
 
 
 class SavedPenalties(NamedTuple):
-    n: np.ndarray
+    counts: np.ndarray
     bounds: np.ndarray
     digests: np.ndarray
     penalties: Array  # still to be read
+
+
+def penalty_counts(stack: Stack) -> np.ndarray:
+    return np.where(stack.directed, 2 * stack.n, stack.n)
 
 
 @contextmanager
@@ -41,7 +45,11 @@ def penalty_file(path: Path) -> Iterator[PenaltyWriter]:
         spools = {x: files.enter_context(tempfile.TemporaryFile(dir=path.parent)) for x in _TYPES}
 
         def write(stack: Stack, bounds: np.ndarray, penalties: np.ndarray) -> None:
-            columns = (np.full(len(stack), stack.n), bounds, digests_of(stack.on_host()), penalties)
+            host = stack.on_host()
+            numbers = (
+                np.concatenate(penalties, axis=None) if penalties.dtype == object else penalties
+            )
+            columns = (penalty_counts(host), bounds, digests_of(host), numbers)
             for (name, kind), column in zip(_TYPES.items(), columns, strict=True):
                 spools[name].write(np.asarray(column, kind).tobytes())
 
@@ -82,7 +90,7 @@ def opened_penalties(path: Path) -> Iterator[SavedPenalties]:
         for name, kind in _TYPES.items():
             if name not in arrays or arrays[name].dtype != kind or len(arrays[name].shape) != 1:
                 raise source.error(f"the file is damaged: it has no row `{name}` of type {kind}")
-        n, bounds, digests = (arrays[name].whole() for name in ("n", "bounds", "digests"))
+        n, bounds, digests = (arrays[name].whole() for name in ("counts", "bounds", "digests"))
         is_even = len(n) == len(bounds) == len(digests) and (n > 0).all()
         if not is_even or n.sum() != arrays["penalties"].shape[0] or not np.isfinite(bounds).all():
             raise source.error("the file is damaged: its arrays do not fit together")

@@ -97,8 +97,19 @@ def _square(source: Source, grid: Grid, body: list[int], options: ReadOptions) -
         if len(columns) == n:
             table = grid.values[None][:, :, columns]
             if holds_matrices(table, options.says_matrix, source.label):
+                _refuse_unclear_square(source, table[0], options)
                 return columns
     return []
+
+
+def _refuse_unclear_square(source: Source, table: np.ndarray, options: ReadOptions) -> None:
+    """A few points, perhaps beside their ids or demands, can make a square by chance."""
+    is_even = len(np.unique(table.diagonal())) == 1 or np.array_equal(table, table.T, True)
+    if len(table) <= _MOST_UNASKED_DIMENSIONS + 2 and not is_even and not options.wants_matrix:
+        raise source.error(
+            "this could be asymmetric costs with an uneven diagonal (--as matrix), or points "
+            "(--as points, or --columns)"
+        )
 
 
 def _doubt_about(grid: Grid, body: list[int], options: ReadOptions) -> str | None:

@@ -13,6 +13,7 @@ from gpuhk.formats.assemble import from_matrix, from_points
 from gpuhk.formats.numbers import listed, quoted, spaced_numbers
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.source import Block, Source
+from gpuhk.instances.instance import with_fixed_edges
 from gpuhk.instances.metrics import TSPLIB_METRICS, Metric
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import doubt
@@ -29,7 +30,11 @@ _WORDY_LINE = re.compile(
 )
 _KEYS = ("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "SCALE")
 _REMARKS = ("#", "NAME", "COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
-_SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", "TOUR_SECTION")
+_FIXED = "FIXED_EDGES_SECTION"
+_SECTIONS = (
+    "NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", "TOUR_SECTION", _FIXED,
+)  # fmt: skip
+_SYMMETRIC_TYPES = ("TSP", "STSP")
 # What a vehicle routing file has beside its cities.
 _ROUTING_TYPES = re.compile(r"[A-Z]*VRP[A-Z]*|TSPTW")
 _ROUTING_SECTIONS = re.compile(
@@ -87,7 +92,7 @@ def is_tsplib(opening: str) -> bool:
 def parse(source: Source, blocks: Iterable[Block]) -> Document:
     document, section, ended = Document(source), None, False
     for key, has_colon, piece in _pieces(blocks):
-        line = piece.first_line
+        key, line = _FIXED if key == "FIXED_EDGES" else key, piece.first_line
         if key in _REMARKS or (ended and key not in (*_KEYS, *_SECTIONS, "")):
             continue
         if ended or (not key and section is None):
@@ -106,7 +111,7 @@ def parse(source: Source, blocks: Iterable[Block]) -> Document:
             if document.header.setdefault(key, (value, line))[0] != value:
                 raise source.error(f"{key} stands twice, with different values", line)
             _check_type(document)
-        elif key.endswith("_SECTION") or key == "FIXED_EDGES":
+        elif key.endswith("_SECTION"):
             raise source.error(
                 f"{key} is not supported: the bound would not take it into account", line
             )
@@ -119,9 +124,8 @@ def parse(source: Source, blocks: Iterable[Block]) -> Document:
 
 def _check_type(document: Document) -> None:
     kind, line = document.header.get("TYPE", ("TSP", 0))
-    if kind not in ("TSP", "STSP", "TOUR") and not _ROUTING_TYPES.fullmatch(kind):
-        what = "an asymmetric instance (ATSP)" if kind == "ATSP" else f"of TYPE {quoted(kind)}"
-        raise document.source.error(f"this is {what}; only symmetric TSP files are read", line)
+    if kind not in (*_SYMMETRIC_TYPES, "ATSP", "TOUR") and not _ROUTING_TYPES.fullmatch(kind):
+        raise document.source.error(f"this is of TYPE {quoted(kind)}, not TSP or ATSP", line)
 
 
 def _pieces(blocks: Iterable[Block]) -> Iterator[tuple[str, bool, Block]]:
@@ -150,7 +154,38 @@ def read_tsplib(source: Source, blocks: Iterable[Block], options: ReadOptions) -
     reading = f"TSPLIB, passing over {listed(document.unknown)}" if document.unknown else ""
     metric = _metric(document, options)
     if metric is None:
-        return from_matrix(source, _scaled(document, _matrix(document), options), reading=reading)
+        stack = _read_matrix(document, kind, options, reading)
+    else:
+        stack = _read_points(document, metric, reading)
+    return _with_fixed_edges(document, stack) if _FIXED in document.sections else stack
+
+
+def _read_matrix(document: Document, kind: str, options: ReadOptions, reading: str) -> Stack:
+    matrix = _scaled(document, _matrix(document), options)
+    stack = from_matrix(document.source, matrix, reading=reading, mends=kind != "ATSP")
+    if kind in _SYMMETRIC_TYPES and stack.directed[0]:
+        i, j = np.argwhere((matrix != matrix.T) & ~np.eye(len(matrix), dtype=bool))[0]
+        raise document.source.error(
+            f"the matrix is not symmetric: row {i + 1}, column {j + 1} holds {matrix[i, j]:g} but "
+            f"its mirror image {matrix[j, i]:g}. If that is meant, write TYPE: ATSP",
+            document.value("TYPE")[1],
+        )
+    return stack
+
+
+def _with_fixed_edges(document: Document, stack: Stack) -> Stack:
+    """The section lists pairs of ids, and ends with -1."""
+    source, instance, numbers = document.source, stack.instance(0), document.numbers(_FIXED)
+    line = document.sections[_FIXED][0].first_line if len(numbers) else None
+    numbers = numbers[:-1] if numbers[-1:].tolist() == [-1] else numbers
+    if len(numbers) % 2:
+        raise source.error(f"{_FIXED} must list pairs of cities, and then -1", line)
+    where = f"{source.label}, line {line}"
+    return Stack.of([with_fixed_edges(instance, numbers.reshape(-1, 2), instance.city_ids, where)])
+
+
+def _read_points(document: Document, metric: Metric, reading: str) -> Stack:
+    source = document.source
     rows, lines = _coordinates(document, 4 if "3D" in metric.name else 3)
     ids = _ids(source, rows[:, 0], lines)
     stack = from_points(source, rows[:, 1:], metric, lines=lines, ids=ids, reading=reading)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuhk.formats.certificates import Certificate, digests_of
-from gpuhk.formats.penalties import SavedPenalties
+from gpuhk.formats.penalties import SavedPenalties, penalty_counts
 from gpuhk.formats.results import Rows, result_rows
 from gpuhk.geometry.proof import EXACT_LIMIT, PENALTY_GRID
 from gpuhk.instances.checks import LARGEST_COST
@@ -59,7 +59,7 @@ class DataSetCheck:
             for cause, x in self._faults.items()
             if x.count
         ]
-        if left_over := len(self.saved.n) - self.used:
+        if left_over := len(self.saved.counts) - self.used:
             causes.append(f"{left_over:,} of its entries are for other instances")
         return causes
 
@@ -67,17 +67,21 @@ class DataSetCheck:
         """Each instance's claim, or NaN where there is none, and whether it holds."""
         claimed, valid = np.full(len(stack), np.nan), np.zeros(len(stack), bool)
         digests = np.array(digests_of(stack), "S64")
-        if len(covered := self._covered(digests, stack.n)):
-            claimed[covered] = self.saved.bounds[self.used : self.used + len(covered)]
-            penalties = self.saved.penalties.read(len(covered) * stack.n).reshape(-1, stack.n)
-            part = stack if len(covered) == len(stack) else stack.chosen(covered)
-            valid[covered] = _proved(part, digests[covered], claimed[covered], penalties)
+        if len(covered := self._covered(digests)):
+            taken = slice(self.used, self.used + len(covered))
+            claimed[covered], counts = self.saved.bounds[taken], self.saved.counts[taken]
+            numbers, starts = self.saved.penalties.read(counts.sum()), np.cumsum(counts) - counts
+            fits = counts == penalty_counts(stack)[covered]
+            for count in np.unique(counts[fits]):
+                alike = fits & (counts == count)
+                which, pi = covered[alike], numbers[starts[alike, None] + np.arange(count)]
+                part = stack if len(which) == len(stack) else stack.chosen(which)
+                valid[which] = _proved(part, digests[which], claimed[which], pi)
             self.used += len(covered)
         return claimed, valid
 
-    def _covered(self, digests: np.ndarray, n: int) -> np.ndarray:
-        coming = slice(self.used, self.used + len(digests))
-        saved = np.where(self.saved.n[coming] == n, self.saved.digests[coming], b"")
+    def _covered(self, digests: np.ndarray) -> np.ndarray:
+        saved = self.saved.digests[self.used : self.used + len(digests)]
         if np.array_equal(saved, digests):
             return np.arange(len(digests))
         covered: list[int] = []
@@ -91,8 +95,9 @@ def _proved(stack: Stack, digests: np.ndarray, bounds: np.ndarray, pi: np.ndarra
     """What the quick check cannot accept gets the last word from the check of one certificate."""
     is_usable = (np.abs(pi) < 1e10 * LARGEST_COST).all(axis=1)
     valid = np.zeros(len(stack), bool)
+    pi = pi.reshape(len(stack), stack.n, 2) if stack.directed.any() else pi
     if 4 <= stack.n <= _TOGETHER_UP_TO:
-        valid = is_usable & _accepted(stack, bounds, np.where(is_usable[:, None], pi, 0.0))
+        valid = is_usable & _accepted(stack, bounds, np.nan_to_num(pi).clip(-1e250, 1e250))
     for k in np.flatnonzero(is_usable & ~valid).tolist():
         claim = Certificate(f"sha256:{digests[k].decode()}", stack.metric.name, bounds[k], pi[k])
         valid[k] = verify(stack.instance(k), claim).valid
@@ -100,9 +105,16 @@ def _proved(stack: Stack, digests: np.ndarray, bounds: np.ndarray, pi: np.ndarra
 
 
 def _accepted(stack: Stack, bounds: np.ndarray, pi: np.ndarray) -> np.ndarray:
-    weights = np.minimum(stack.matrices(), LARGEST_COST) + (pi[:, :, None] + pi[:, None])
-    hub = np.partition(weights[:, 0, 1:], 1, axis=1)[:, :2]
-    terms = np.c_[_spanning_weights(weights), hub, -2 * pi, -bounds]
+    """Fixed edges are left out, which can only lower a value."""
+    leaving, entering = (pi[..., 0], pi[..., 1]) if pi.ndim == 3 else (pi, pi)
+    weights = np.minimum(stack.matrices(), LARGEST_COST) + (leaving[:, :, None] + entering[:, None])
+    if pi.ndim == 3:
+        hub = np.c_[weights[:, 0, 1:].min(axis=1), weights[:, 1:, 0].min(axis=1)]
+        weights = np.minimum(weights, weights.transpose(0, 2, 1))
+    else:
+        hub = np.partition(weights[:, 0, 1:], 1, axis=1)[:, :2]
+    pi = np.c_[leaving, entering]
+    terms = np.c_[_spanning_weights(weights), hub, -pi, -bounds]
     is_proved = np.array(list(map(math.fsum, terms.tolist()))) >= 0  # fsum keeps the exact sign
     # Whole costs are owed exact arithmetic, which float64 is while nothing needs rounding.
     is_exact = (np.rint(pi / PENALTY_GRID) * PENALTY_GRID == pi).all(axis=1)

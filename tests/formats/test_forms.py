@@ -251,8 +251,7 @@ def test_asymmetry_in_the_last_digits_keeps_the_bound_valid():
         )
     assert costs[3, 1] > costs[1, 3], "the caller's array is left alone"
     costs[1, 3] *= 0.999
-    with pytest.raises(GpuhkError, match="not symmetric"):
-        gpuhk.Instance.from_matrix(costs)
+    assert not gpuhk.Instance.from_matrix(costs).symmetric
 
 
 @pytest.mark.parametrize("kind", ["EUC_2D", "CEIL_2D", "MAN_2D", "MAX_2D", "ATT", "GEO", "GEOM"])

@@ -131,9 +131,9 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(write, content, opti
         (TSP.replace("60.5", "NaN"), "line 8: 'NaN' is not a number"),
         (TSP.replace("60.5", "inf"), "line 8: inf is no usable"),
         (TSP.replace("60.5", "60 5"), "line 8: expected an id and 2"),
-        (TSP.replace("TYPE: TSP", "TYPE: ATSP"), "line 2: .*asymmetric"),
+        (TSP.replace("TYPE: TSP", "TYPE: HCP"), "line 2: .*HCP"),
         (TSP.replace("EUC_2D", "XRAY1"), "line 4: .*XRAY1"),
-        (TSP.replace("EOF", "FIXED_EDGES_SECTION\n1 2\n-1"), "line 11: FIXED_EDGES_SECTION"),
+        (TSP.replace("EOF", "EDGE_DATA_SECTION\n1 2\n-1"), "line 11: EDGE_DATA_SECTION"),
         (TSP + TSP, "after EOF"),
         (CSV.replace("60.5", "nan"), "line 4: column 'y' holds 'nan'"),
         (CSV.replace("20.0", ""), "line 2: column 'y' is empty"),  # must not pass for a title
