@@ -38,7 +38,7 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Held-Karp lower bounds for the symmetric travelling salesman problem.
+    """Held-Karp lower bounds for the travelling salesman problem.
 
     \b
     Example: gpuhk batch --random uniform -n 100 --count 10000

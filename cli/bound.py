@@ -33,8 +33,9 @@ def bound(
 
     common.check_files([file], certificate, pi_file, out=out)
     instance = common.load_one(file, reading)
+    common.check_pi_file(instance, pi_file)
     choice, began = common.choose_backend(backend, threads, device), time.perf_counter()
-    common.tell_fallback(choice, instance.n)
+    common.tell_fallback(choice, instance.n, not instance.symmetric)
     with progress_bar() as update:
 
         def show(state: AscentProgress) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpuhk import GpuhkError
 from gpuhk.formats.atomic import check_outputs
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.results import RESULTS_VERSION, Row, Rows, check_suffix, json_line, result_file
@@ -73,7 +74,7 @@ def steps_shown(state: "AscentProgress") -> str:
 
 
 def bound_facts(instance: "Instance", bound: float) -> dict[str, Any]:
-    where = " on the torus" if instance.torus else ""
+    where = " on the torus" if instance.torus else "" if instance.symmetric else ", asymmetric"
     return {
         "instance": f"{instance.name}: {instance.n:,} cities, {instance.metric.name}{where}",
         "bound": rounded_down(bound),
@@ -105,9 +106,16 @@ def save_proof(
         write_pi_file(pi_file, instance, penalties_for_lkh(instance, penalties))
 
 
-def tell_fallback(choice: "Choice", n: int) -> None:
-    if choice.fallback and n > (most := choice.backend.most_cities):
-        note(f"{n:,} cities are beyond the {choice.backend.name} limit of {most:,}: using the CPU.")
+def check_pi_file(instance: "Instance", pi_file: Path | None) -> None:
+    if pi_file and (not instance.symmetric or len(instance.fixed_edges)):
+        raise GpuhkError(
+            "--pi-file is for symmetric instances without fixed edges: use --certificate"
+        )
+
+
+def tell_fallback(choice: "Choice", n: int, directed: bool) -> None:
+    if choice.fallback and (cause := choice.excess(n, directed)):
+        note(f"Using the CPU, as {cause}.")
 
 
 def fallback_teller(job: "Job") -> Callable[["Chunk"], None]:
@@ -117,7 +125,9 @@ def fallback_teller(job: "Job") -> Callable[["Chunk"], None]:
     def tell(chunk: "Chunk") -> None:
         nonlocal told
         if choice and not told and chunk.rows["backend"] != choice.backend.name:
-            tell_fallback(choice, chunk.stack.n)
+            fixed = max((len(x) for x in chunk.stack.fixed_edges or () if x is not None), default=0)
+            directed = bool(chunk.stack.directed.any())
+            tell_fallback(choice, chunk.stack.n + (0 if directed else fixed), directed)
             told = True
 
     return tell

@@ -33,6 +33,7 @@ def exact(
 
     common.check_files([file], certificate, pi_file, out=out, plot=plot)
     instance, began = common.load_one(file, reading), time.perf_counter()
+    common.check_pi_file(instance, pi_file)
     announce_first_compilation()
     with progress_bar() as update:
 

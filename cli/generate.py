@@ -11,7 +11,7 @@ from gpuhk_cli.terminal import note, progress_bar
 
 def generate(
     out: Annotated[
-        Path, Option(help="An .npz file, a .tsp file for one instance, or a folder for .tsp files.")
+        Path, Option(help="An .npz file, a TSPLIB file for one instance, or a folder for many.")
     ],
     random: opt.Family = "uniform",
     n: opt.Size = 100,
@@ -34,7 +34,7 @@ def generate(
     family, suffix = RandomClass(random, dim, metric, torus), out.suffix.lower()
     stacks = family.stacks(n, seed, count, lambda shape, _: max(1, 2**20 // (shape[0] * shape[1])))
     is_folder = out.is_dir() or not suffix
-    if not is_folder and (suffix not in (".npz", ".tsp") or (suffix == ".tsp" and count > 1)):
+    if not is_folder and suffix != ".npz" and (suffix not in (".tsp", ".atsp") or count > 1):
         raise GpuhkError(
             f"cannot write {out}: name an .npz file, a folder, or for one instance a .tsp file"
         )
@@ -47,6 +47,7 @@ def generate(
     else:
         with progress_bar("files") as update:
             for done, instance in enumerate((x for stack in stacks for x in stack), 1):
-                write_tsplib(out / f"{instance.name}.tsp" if is_folder else out, instance)
+                name = f"{instance.name}.{'tsp' if instance.symmetric else 'atsp'}"
+                write_tsplib(out / name if is_folder else out, instance)
                 update(done, count)
     note(f"Wrote {count:,} of {family.label} with {n:,} cities to {out}.")

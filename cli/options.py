@@ -44,7 +44,7 @@ Solver = Annotated[
 Certificate = Annotated[Path | None, Option(help="Save a proof for `gpuhk verify`.")]
 PiFile = Annotated[Path | None, Option(help="Save the penalties as LKH's PI_FILE.")]
 
-FamilyName = Literal["uniform", "clustered", "matrix"]
+FamilyName = Literal["uniform", "clustered", "matrix", "asymmetric", "shortest-paths"]
 Family = Annotated[FamilyName, Option("--random", help="The family of random instances.")]
 Size = Annotated[int, Option("-n", "--cities", min=1, metavar="N", help="Cities an instance.")]
 Dim = Annotated[int, Option(min=1, metavar="D", help="Dimensions of random points.")]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from gpuhk import __version__
+from gpuhk.instances.families import MATRIX_FAMILIES
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.machine import free_memory, thread_count
 from gpuhk.runtime.threads import Deadline, in_order
@@ -57,7 +58,9 @@ def run_study(
 
 
 def _here(tasks: list[Task], backend: str, threads: int) -> Finished:
-    largest = max((16 * x.n**2 if x.label == "matrix" else 2000 * x.n for x in tasks), default=1)
+    largest = max(
+        (64 * x.n**2 if x.label in MATRIX_FAMILIES else 2000 * x.n for x in tasks), default=1
+    )
     workers, deadline = max(1, min(threads, free_memory() // largest)), Deadline()
 
     def work(group: list[Task]) -> Iterator[tuple[Task, pa.Table]]:

@@ -92,7 +92,7 @@ class Fit(NamedTuple):
 
 def powers_for(family: RandomClass) -> list[float]:
     """Without a boundary, 1/N leads. A cube adds terms for its faces, their edges, and so on."""
-    if family.torus or family.family == "matrix":
+    if family.torus or family.is_matrix:
         return [0.0, 1.0]
     return [k / family.dim for k in range(4)]
 

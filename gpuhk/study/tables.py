@@ -17,7 +17,7 @@ _NORMS = {"euclidean": "L2", "manhattan": "L1", "chebyshev": "Linf"}
 
 def short_name(label: str) -> str:
     family = RandomClass.named(label)
-    if family.family == "matrix":
+    if family.is_matrix:
         return label
     name = f"{family.dim}d {_NORMS[family.metric]}{' torus' if family.torus else ''}"
     return name if family.family == "uniform" else f"{family.family} {name}"

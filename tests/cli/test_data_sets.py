@@ -177,10 +177,34 @@ def _outcome(command):
     return result.exit_code, list(map(json.loads, result.stdout.splitlines())), result.stderr
 
 
-def test_the_shared_cases(shared, monkeypatch):
-    monkeypatch.chdir(shared / "cases")
-    cases = rows_in(shared / "cases" / "expected.csv")
-    assert len(cases) > 40
+def test_proofs_of_asymmetric_instances(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = np.random.default_rng(0).random((6, 9, 9))
+    data[2] += data[2].T
+    np.save("mixed.npy", data)
+    for command in (
+        "generate --random shortest-paths -n 20 --out one.atsp",
+        "exact one.atsp --certificate one.json --plot one.png",
+        "verify one.atsp one.json",
+        "batch mixed.npy one.atsp --penalties ascent.npz",
+        "verify mixed.npy one.atsp ascent.npz",
+        "batch mixed.npy --method exact --penalties exact.npz",
+        "verify mixed.npy exact.npz",
+        "bench --classes asymmetric --sizes 20 --backend cpu --rounds 1 --seconds 0.01",
+    ):
+        assert CliRunner().invoke(app, command, catch_exceptions=False).exit_code == 0, command
+    stored = json.loads((tmp_path / "one.json").read_text())
+    assert (stored["version"], np.shape(stored["penalties"])) == (2, (20, 2))
+    np.save("mixed.npy", np.where(np.tri(9, dtype=bool), data, data / 2))
+    assert _outcome("verify mixed.npy exact.npz")[0] == 1
+    assert "--certificate" in _outcome("bound one.atsp --pi-file one.pi")[2]
+
+
+@pytest.mark.parametrize(("folder", "least"), [("cases", 40), ("cases/directed", 8)])
+def test_the_shared_cases(shared, monkeypatch, folder, least):
+    monkeypatch.chdir(shared / folder)
+    cases = rows_in(shared / folder / "expected.csv")
+    assert len(cases) >= least
     for command, kind, expected in (case.values() for case in cases):
         status, rows, said = _outcome(command)
         assert (status != 0) == (kind == "error"), (command, said)
