@@ -1,0 +1,47 @@
+"""Asymmetric instances: the ascent, the LP and tours on atsp/ and on fresh random ones."""
+
+import csv
+import secrets
+import warnings
+
+import numpy as np
+from common import shared, timed
+
+import gpuhk
+from gpuhk.instances.families import RandomClass
+
+COUNTS = {20: 200, 50: 100, 100: 60, 316: 10, 1000: 3}
+
+warnings.simplefilter("ignore", gpuhk.GpuhkWarning)
+gpuhk.tour(RandomClass("asymmetric").draw(60, 0, 0, 1).instance(0), optimal=True)  # compiles
+
+print("file     ascent short %  LP error, s  tour above %, s  optimum proved, s")
+with open(shared() / "reference" / "atsp_hk.csv") as file:
+    for row in csv.DictReader(file):
+        instance = gpuhk.load(shared() / "atsp" / f"{row['name']}.atsp")
+        bound, optimum = float(row["hk"]), float(row["optimum"])
+        lp, lp_seconds = timed(gpuhk.exact, instance, "highs")
+        tour, tour_seconds = timed(gpuhk.tour, instance)
+        best, best_seconds = timed(gpuhk.tour, instance, optimal=True, time_limit=60)
+        print(
+            f"{row['name']:8} {100 * (1 - gpuhk.bound(instance, 'cpu').value / bound):14.4f}",
+            f"{abs(lp.value / bound - 1):7.0e} {lp_seconds:4.2f}",
+            f"{100 * (tour.length / optimum - 1):11.2f} {tour_seconds:4.2f}",
+            f"{best.optimal and best.length == optimum!s:>13} {best_seconds:5.2f}",
+            flush=True,
+        )
+
+print("mean (worst) shortfall in % at N =", *COUNTS)
+for family in ("asymmetric", "shortest-paths"):
+    print(f"{family:15}", end="")
+    for n, count in COUNTS.items():
+        stack = RandomClass(family).draw(n, secrets.randbits(32), 0, count)
+        exact = [gpuhk.exact(x, "highs").value for x in stack]
+        short = 100 * (1 - gpuhk.batch(stack.data, backend="cpu").values / exact)
+        assert short.min() > -1e-7, "a bound above the exact one"
+        print(f"  {short.mean():.4f} ({short.max():.3f})", end="", flush=True)
+    print()
+
+batches = [RandomClass(x).draw(100, 0, 0, 500).data for x in ("matrix", "shortest-paths")]
+rounds = [[timed(gpuhk.batch, x, backend="cpu", threads=1)[1] for x in batches] for _ in range(7)]
+print(f"shortest paths over symmetric matrices: {np.median([b / a for a, b in rounds]):.2f}")
