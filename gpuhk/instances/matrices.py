@@ -80,7 +80,7 @@ def _mirror_triangle(matrix: np.ndarray) -> str | None:
 def _is_padding(triangle: np.ndarray, other: np.ndarray) -> bool:
     """Zeros may be costs, unless there are many on this side and few on the other."""
     if len(triangle) >= _LEAST_ZEROS and not triangle.any():
-        return 3 * np.count_nonzero(other) > 2 * len(other)
+        return 3 * int(np.count_nonzero(other)) > 2 * len(other)
     return len(triangle) > 1 and not np.isfinite(triangle).any()
 
 

@@ -65,7 +65,9 @@ def _grow(reduced: np.ndarray, pi: np.ndarray, tree: Tree, vectors: int) -> None
 
 
 @inlined
-def _offer(arcs: np.ndarray, pi: np.ndarray, tree: Tree, city: int, vectors: int, mask: int) -> int:
+def _offer(
+    arcs: np.ndarray, pi: np.ndarray, tree: Tree, city: int, vectors: int, mask: np.int32
+) -> int:
     """Offer the arcs of the city that joined last, and return the next to join."""
     n, pitch = arcs.shape[1], vectors * WIDTH
     leaving, entering, best = pi[LEAVING, city], pi[ENTERING, city], repeated(np.float32(np.inf))
