@@ -106,10 +106,11 @@ MOST_CANDIDATES = 6  # a city and checkpoint
 
 _OTHER_STEPS = 1.5
 # Larger instances need more patience to end as tight. Drift is a sum over the cities, so it is
-# noisier in smaller ones, and more of it is let pass. Sizes in between are interpolated.
-_SIZES = (20, 100, 316, 1000, 5000)
-_PATIENCE = (0.8, 0.95, 1.75, 1.45, 1.7)
-_NOISE = (7.0, 2.0, 1.4, 1.7, 1.05)
+# noisier in smaller ones, and more of it is let pass; so too in huge ones, where travel is dear.
+# Sizes in between are interpolated.
+_SIZES = (20, 100, 316, 1000, 5000, 50_000)
+_PATIENCE = (0.8, 0.95, 1.75, 1.45, 1.7, 1.7)
+_NOISE = (7.0, 2.0, 1.4, 1.7, 1.05, 1.4)
 
 
 class Stage(NamedTuple):

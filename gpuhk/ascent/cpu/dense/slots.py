@@ -11,7 +11,7 @@ import numpy as np
 from gpuhk.ascent.schedule import COURSE
 from gpuhk.runtime.lanes import LINE, WIDTH, aligned_zeros, padded
 
-MOST_CITIES = 512
+MOST_CITIES = 384
 FREE = -1
 
 Slot = Any  # records of the types below
