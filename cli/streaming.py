@@ -135,6 +135,7 @@ def follow(
                         sink(chunk)
                 tally.add(chunk)
                 look()
+                del chunk  # a large one must go before the next is read
 
 
 def _steps_within(watch: "Watch") -> str:
