@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.optimize import linprog
 
 from gpuhk import Instance
@@ -64,6 +65,26 @@ def spanning_weights(costs, pi):
         chosen.append(nearest[city])
         outside[city], nearest = False, np.minimum(nearest, weights[city])
     return np.sort(chosen)
+
+
+def weights_of(instance, pi, edges):
+    return instance.costs(*edges.T) + pi[edges].sum(axis=1)
+
+
+def kruskal_weights(edges, weights):
+    joined, order = DisjointSet(edges.ravel().tolist()), np.argsort(weights)
+    return weights[order][[joined.merge(i, j) for i, j in edges[order].tolist()]]
+
+
+def sums_by_node(hierarchy, by_city):
+    """Over the cities in each node of a hierarchy, whose last node is the root."""
+    sums, nodes, values = np.zeros(len(hierarchy.above)), hierarchy.above_city[1:], by_city[1:]
+    while len(nodes):
+        np.add.at(sums, nodes, values)
+        rising = nodes != len(sums) - 1
+        nodes, merged = np.unique(hierarchy.above[nodes[rising]], return_inverse=True)
+        values = np.bincount(merged, values[rising])
+    return sums
 
 
 def one_tree_value(costs, pi):

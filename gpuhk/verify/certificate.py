@@ -18,9 +18,8 @@ import numpy as np
 from gpuhk.formats.certificates import Certificate, digest_of
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
-from gpuhk.runtime.machine import thread_count
 
-# Prim's time is quadratic. For more points than this the k-d search finds the spanning tree.
+# Prim's time is quadratic. For more points than this the tree is Boruvka's, on float64 weights.
 PRIM_UP_TO = 20_000
 
 Weights = Callable[[Any, Any], np.ndarray]
@@ -118,7 +117,9 @@ def _value(
     hub = np.r_[spokes[is_fixed], np.sort(spokes[~is_fixed])][:2].tolist()
     if instance.n <= PRIM_UP_TO or instance.points is None or partners:
         return _sum(hub + _prim(cities[1:], weights, partners)) - paid
-    edges = _searched_tree(instance, pi if unscaled is None else unscaled)
+    from gpuhk.verify.boruvka import spanning_tree  # SciPy is slow to load
+
+    edges = spanning_tree(instance, pi if unscaled is None else unscaled)
     return _sum(hub + weights(*edges.T).tolist()) - paid
 
 
@@ -151,11 +152,3 @@ def _prim(cities: np.ndarray, weights: Weights, partners: dict[int, list[int]]) 
         outside = outside[:-1]
         nearest = np.minimum(nearest[:-1], weights(city, outside))
     return chosen
-
-
-def _searched_tree(instance: Instance, pi: np.ndarray) -> np.ndarray:
-    from gpuhk.geometry.one_tree import minimum_tree
-    from gpuhk.geometry.prepare import cities_of
-
-    cities = cities_of(instance)
-    return cities.original[minimum_tree(cities, pi[cities.original], thread_count(None)).tree]
