@@ -375,6 +375,16 @@ def count_true(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def as_bits(_: Any, mask: Any) -> Any:
+    """A number with a bit for each lane that is true, from the lowest up."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
 def running_sums(_: Any, before: Any, vector: Any) -> Any:
     """The vector's cumulative sums, going on from the last lane of `before`."""
 
