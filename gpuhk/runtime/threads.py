@@ -33,6 +33,20 @@ def share_out(work: Callable[..., None], count: int, threads: int, *arguments: A
         helper.result()
 
 
+def on_threads(threads: int, work: Callable[..., None], *arguments: Any) -> None:
+    """Run work(*arguments) so many times at once."""
+    if threads == 1:
+        return work(*arguments)
+    pool = _pool(threads, os.getpid())
+    helpers = [pool.submit(work, *arguments) for _ in range(threads - 1)]
+    try:
+        work(*arguments)
+    finally:
+        wait(helpers)  # they may be using the caller's memory
+    for helper in helpers:
+        helper.result()
+
+
 def in_order(
     work: Callable[[T], R],
     items: Iterable[T],
