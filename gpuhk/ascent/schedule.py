@@ -73,6 +73,9 @@ FIRST_CLUSTER_WEIGHT, CLUSTER_WEIGHT = 0.8, 0.11
 CLUSTER_FLOOR = 0.16  # these three are in units
 FULL_FLOOR_MOAT = 0.167
 NARROWEST_MOAT = 0.03
+# A huge cluster pulls only across a wide moat. Otherwise it lacks only a few scattered cities,
+# whose excesses add up to noise, and a nest of such clusters sinks those cities for good.
+HUGE_CLUSTER, NARROWEST_HUGE_MOAT = 2000, 1.0
 # A branch's pull is this share of the edge that it hangs by. In the mirror image, which tears
 # neighbours apart, no edge counts as longer than the unit.
 BRANCH_WEIGHT = 0.1

@@ -11,6 +11,9 @@ from numba.extending import intrinsic
 
 from gpuhk.runtime.compiled import inlined, unsigned
 
+# Added to a value of zero, whose key would be subnormal: processors may flush those to zero.
+NOT_ZERO = 1e-300
+
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))

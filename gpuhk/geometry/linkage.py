@@ -1,153 +1,186 @@
 """A minimum spanning tree of cities 1..N-1 and its single-linkage clusters.
 
-The cities are laid out in a row in which every cluster is an interval. Between neighbours in
+Kruskal's algorithm runs first within each block. A cluster that meets an edge out of its block
+*waits*, and so does any that meets a waiting one. One thread takes the edges that were put off.
+
+The cities are then laid out in a row in which every cluster is an interval. Between neighbours in
 the row stands a *gap*: the weight at which their clusters merged. The bottleneck of two cities
-is then the largest gap between their places, which a table of range maxima gives in O(1).
+is the largest gap between their places.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 
-from gpuhk.geometry.sets import find_root, singletons
-from gpuhk.geometry.space import Rule, cost
-from gpuhk.runtime.compiled import inlined, kernel, narrow, signed, unsigned
-from gpuhk.runtime.lanes import greater
+from gpuhk.geometry.blocks import block_of, cities_in
+from gpuhk.geometry.edges import Grouped, lay_out
+from gpuhk.geometry.gaps import Gaps, new_gaps, tabulate
+from gpuhk.geometry.hierarchy import Hierarchy, own_nodes, shared_nodes
+from gpuhk.geometry.ordering import ascending
+from gpuhk.runtime.compiled import either, inlined, kernel, narrow, signed, unsigned
+from gpuhk.runtime.teams import Teamwork, each
 
 
 class Linkage(NamedTuple):
-    tree: np.ndarray  # (N - 2, 2) edges, lightest first
+    tree: np.ndarray  # (N - 2, 2): the edge that formed each cluster but the root
     weights: np.ndarray  # of those edges
-    row: np.ndarray  # the city at each of the N - 1 places
-    place: np.ndarray  # of each city
-    gaps: np.ndarray  # gaps[l, p] is the largest of the 2^l gaps that follow place p
+    sizes: np.ndarray  # of those clusters
+    clusters: Hierarchy
+    place: np.ndarray  # of each city in the row
+    gaps: Gaps
 
 
-@kernel
-def link(rule: Rule, data: np.ndarray, pi: np.ndarray, edges: np.ndarray) -> Linkage:
-    """Kruskal's algorithm on exact weights. The edges must connect cities 1..N-1."""
-    n = len(pi)
-    weight = np.empty(len(edges))
-    for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
-        weight[e] = cost(rule, data, i, j) + (pi[i] + pi[j])
-    # A cluster is a linked list whose first city is its root.
-    root, last, following = singletons(n), singletons(n), singletons(n)
-    tree, weights, gap_after = np.empty((n - 2, 2), np.uint32), np.empty(n - 2), np.empty(n)
-    joined = 0
-    for e in ascending(weight):
-        a, b = find_root(root, edges[e, 0]), find_root(root, edges[e, 1])
-        if a != b:
-            following[last[a]], gap_after[last[a]] = b, weight[e]
-            root[b], last[a] = a, last[b]
-            tree[joined, 0], tree[joined, 1], weights[joined] = edges[e, 0], edges[e, 1], weight[e]
-            joined += 1
+class _Merging(NamedTuple):
+    """An *item* is a city, or N plus a node. A cluster's first city stands for it."""
 
-    row, place = np.empty(n - 1, np.uint32), np.empty(n, np.uint32)
-    gaps = np.empty((64 - leading_zeros(n - 1), n - 1))
-    member = find_root(root, narrow(1))
-    for p in range(n - 1):
-        row[p], place[member], gaps[0, p] = member, p, gap_after[member]
-        member = following[member]
-    for level in range(1, len(gaps)):
-        half = unsigned(1 << (level - 1))
-        for p in range(n - 1 - (1 << level)):
-            gaps[level, p] = greater(gaps[level - 1, p], gaps[level - 1, unsigned(p) + half])
-    return Linkage(tree, weights, row, place, gaps)
+    tree: np.ndarray
+    weights: np.ndarray
+    sizes: np.ndarray
+    clusters: Hierarchy
+    above: np.ndarray  # by item; the hierarchy's arrays are parts of it
+    starts: np.ndarray  # by item: its place within the node above, and later within the row
+    splits: np.ndarray  # by node: the size of its first part
+    members: np.ndarray  # by city: a PARENT on the way to the first, whose SIZE and ITEM count
+    put_off: np.ndarray  # edges, from each block's start on
+    put_off_counts: np.ndarray
+
+
+_PARENT, _SIZE, _ITEM, _WAITS = range(4)
+
+
+@either
+def link(n: int, grouped: Grouped, weights: np.ndarray, threads: int) -> Linkage:
+    """The edges must connect cities 1..N-1."""
+    above, blocks = np.empty(2 * n - 1, np.uint32), len(grouped.starts) - 1
+    merging = _Merging(
+        np.empty((n - 2, 2), np.uint32),
+        np.empty(n - 2),
+        np.empty(n - 2, np.uint32),
+        Hierarchy(above[:n], above[n:], np.zeros(blocks, np.intp)),
+        above,
+        np.zeros(2 * n - 1, np.uint32),
+        np.empty(n - 2, np.uint32),
+        np.empty((n, 4), np.uint32),
+        np.empty(len(weights), np.uint32),
+        np.zeros(blocks + 1, np.intp),
+    )
+    gaps = new_gaps(n - 2)
+    _merge_blocks(threads, grouped, weights, merging)
+    _merge_the_rest(grouped, weights, merging, gaps.short[0])
+    _place_blocks(threads, merging, gaps.short[0])
+    tabulate(gaps, threads)
+    places = merging.starts[:n]
+    return Linkage(merging.tree, merging.weights, merging.sizes, merging.clusters, places, gaps)
+
+
+@Teamwork
+def _merge_blocks(team: int, grouped: Grouped, weights: np.ndarray, merging: _Merging) -> None:
+    for block in each(team, len(grouped.starts) - 1):
+        order = ascending(weights[grouped.starts[block] : grouped.starts[block + 1]])
+        _merge_block(grouped, weights, merging, block, order)
 
 
 @inlined
-def bottleneck(gaps: np.ndarray, first: int, last: int) -> float:
-    """The largest gap between two places, first < last."""
-    level = unsigned(63 - leading_zeros(signed(last) - signed(first)))
-    return greater(
-        gaps[level, unsigned(first)], gaps[level, unsigned(last) - (unsigned(1) << level)]
-    )
+def _merge_block(
+    grouped: Grouped, weights: np.ndarray, merging: _Merging, block: int, order: np.ndarray
+) -> None:
+    members, first = merging.members, grouped.starts[block]
+    for city in range(*cities_in(block, len(members))):
+        members[city, _PARENT] = members[city, _ITEM] = city
+        members[city, _SIZE], members[city, _WAITS] = 1, False
+    node = own = own_nodes(merging.clusters, block)[0]
+    count = 0
+    for k in order:
+        e = unsigned(first + k)
+        i, j = grouped.edges[e, 0], grouped.edges[e, 1]
+        a = _first_of(members, i if block_of(i) == block else j)
+        b = _first_of(members, j if block_of(j) == block else i)
+        leaves = block_of(i) != block_of(j)
+        if leaves or (a != b and (members[a, _WAITS] | members[b, _WAITS])):
+            members[a, _WAITS] = members[b, _WAITS] = True
+            merging.put_off[first + count] = e
+            count += block_of(i) == block
+        elif a != b:
+            _merge(merging, unsigned(node), a, b, i, j, weights[e])
+            node += 1
+    merging.clusters.owned[block], merging.put_off_counts[block] = node - own, count
 
 
 @kernel
-def clusters(gap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cluster that each gap closes, as places [start, stop), and the width of its moat.
-
-    A moat is the weight at which a cluster is merged, less the weight at which it formed.
-    """
-    count = len(gap)
-    spans, moats = np.empty((count, 2), np.uint32), np.empty(count)
-    for p in range(count):
-        start = p
-        while start > 0 and gap[start - 1] <= gap[p]:
-            start = signed(spans[start - 1, 0])
-        spans[p, 0] = start
-    for p in range(count - 1, -1, -1):
-        end = p + 1
-        while end < count and gap[end] < gap[p]:
-            end = signed(spans[end, 1]) - 1
-        spans[p, 1] = end + 1
-        left = gap[spans[p, 0] - 1] if spans[p, 0] > 0 else np.inf
-        merged = min(left, gap[end] if end < count else np.inf)
-        moats[p] = merged - gap[p] if merged < np.inf else 0.0
-    return spans, moats
+def _merge_the_rest(
+    grouped: Grouped, weights: np.ndarray, merging: _Merging, gaps: np.ndarray
+) -> None:
+    members, nodes = merging.members, shared_nodes(merging.clusters)
+    edges, put_off_weights = _put_off(grouped, weights, merging)
+    count = 0
+    for e in ascending(put_off_weights):
+        i, j = edges[e, 0], edges[e, 1]
+        a, b = _first_of(members, i), _first_of(members, j)
+        if a != b:
+            _merge(merging, unsigned(nodes[count]), a, b, i, j, put_off_weights[e])
+            count += 1
+    top = members[_first_of(members, narrow(1)), _ITEM]
+    merging.above[top] = merging.above[-1] = nodes[-1]
+    for k in range(count - 1, -1, -1):
+        _place_node(merging, nodes[k], gaps)
 
 
 @kernel
-def branches(tree: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A depth-first row from city 1, and the places [start, stop) that hang by each tree edge.
-
-    It sets `signs` to alternate along the tree.
-    """
-    n = len(tree) + 2
-    degree, hangs_by = np.zeros(n, np.uint32), np.zeros(n, np.uint32)
-    for e in range(len(tree)):
-        for city in (tree[e, 0], tree[e, 1]):
-            degree[city] += 1
-            hangs_by[city] ^= e  # once the city is a leaf, only that edge is left
-    sizes, peeled, count = np.zeros(n, np.uint32), np.empty(len(tree), np.uint32), 0
-    for first in range(2, n):
-        city = narrow(first)
-        while city != 1 and degree[city] == 1:
-            e = hangs_by[city]
-            parent = narrow(tree[e, 0] ^ tree[e, 1] ^ city)
-            sizes[city] += 1
-            sizes[parent] += sizes[city]
-            degree[city], degree[parent] = 0, degree[parent] - 1
-            hangs_by[parent] ^= e
-            peeled[count], count, city = city, count + 1, parent
-
-    row, spans = np.empty(n - 1, np.uint32), np.empty((len(tree), 2), np.uint32)
-    free = np.empty(n, np.uint32)  # the next place for a city's children
-    row[0] = free[1] = signs[1] = 1
-    for k in range(len(tree) - 1, -1, -1):
-        city, e = peeled[k], hangs_by[peeled[k]]
-        parent = tree[e, 0] ^ tree[e, 1] ^ city
-        start = free[parent]
-        row[start], spans[e, 0], spans[e, 1] = city, start, start + sizes[city]
-        free[city], free[parent] = start + 1, start + sizes[city]
-        signs[city] = -signs[parent]
-    return row, spans
+def _put_off(
+    grouped: Grouped, weights: np.ndarray, merging: _Merging
+) -> tuple[np.ndarray, np.ndarray]:
+    starts = merging.put_off_counts
+    count = lay_out(starts, signed(0))
+    edges, their_weights = np.empty((count, 2), np.uint32), np.empty(count)
+    for block in range(len(starts) - 1):
+        for k in range(starts[block], starts[block + 1]):
+            e = merging.put_off[grouped.starts[block] + k - starts[block]]
+            edges[k, 0], edges[k, 1] = grouped.edges[e, 0], grouped.edges[e, 1]
+            their_weights[k] = weights[e]
+    return edges, their_weights
 
 
-@kernel
-def ascending(values: np.ndarray) -> np.ndarray:
-    """A stable argsort by merging. It compiles and runs several times faster than Numba's."""
-    n = len(values)
-    order, spare = np.empty(n, np.uint32), np.empty(n, np.uint32)
-    keys, spare_keys = values.copy(), np.empty(n)
-    for k in range(n):
-        order[k] = k
-    width = 1
-    while width < n:
-        for start in range(0, n, 2 * width):
-            middle, stop = min(start + width, n), min(start + 2 * width, n)
-            i, j = start, middle
-            for k in range(start, stop):
-                if i < middle and j < stop:
-                    right = signed(keys[unsigned(j)] < keys[unsigned(i)])
-                else:
-                    right = signed(j < stop)
-                taken = unsigned(i + right * (j - i))
-                spare[unsigned(k)], spare_keys[unsigned(k)] = order[taken], keys[taken]
-                i, j = i + 1 - right, j + right
-        order, spare, keys, spare_keys = spare, order, spare_keys, keys
-        width *= 2
-    return order
+@inlined
+def _first_of(members: np.ndarray, city: int) -> int:
+    first = members[members[city, _PARENT], _PARENT]
+    while members[first, _PARENT] != first:
+        first = members[first, _PARENT]
+    members[city, _PARENT] = first
+    return first
+
+
+@inlined
+def _merge(merging: _Merging, node: int, a: int, b: int, i: int, j: int, weight: float) -> None:
+    """The larger cluster goes first, which keeps the ways to first cities short."""
+    members = merging.members
+    first = a if members[a, _SIZE] >= members[b, _SIZE] else b
+    second, size = a ^ b ^ first, members[first, _SIZE]
+    merging.above[members[first, _ITEM]] = merging.above[members[second, _ITEM]] = node
+    merging.starts[members[second, _ITEM]] = merging.splits[node] = size
+    merging.tree[node, 0], merging.tree[node, 1], merging.weights[node] = i, j, weight
+    members[second, _PARENT], members[first, _ITEM] = first, unsigned(len(members)) + node
+    members[first, _SIZE] = merging.sizes[node] = size + members[second, _SIZE]
+
+
+@Teamwork
+def _place_blocks(team: int, merging: _Merging, gaps: np.ndarray) -> None:
+    n = len(merging.members)
+    for block in each(team, len(merging.clusters.owned)):
+        first, stop = own_nodes(merging.clusters, block)
+        for node in range(stop - 1, first - 1, -1):
+            _place_node(merging, node, gaps)
+        for city in range(*cities_in(block, n)):
+            _place(merging, unsigned(city))
+
+
+@inlined
+def _place_node(merging: _Merging, node: int, gaps: np.ndarray) -> None:
+    start = _place(merging, unsigned(len(merging.members) + node))
+    gaps[start + merging.splits[unsigned(node)] - unsigned(1)] = merging.weights[unsigned(node)]
+
+
+@inlined
+def _place(merging: _Merging, item: int) -> int:
+    """The node above must have its place."""
+    merging.starts[item] += merging.starts[unsigned(len(merging.members)) + merging.above[item]]
+    return merging.starts[item]

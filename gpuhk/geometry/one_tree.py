@@ -7,72 +7,100 @@ for any penalties the lightest 1-tree, less 2 sum(pi), is at most the Held-Karp 
 
 import numpy as np
 
-from gpuhk.geometry.edges import chain, with_found
+from gpuhk.geometry.blocks import piece_count, piece_of
+from gpuhk.geometry.edges import by_block, chain, with_found
+from gpuhk.geometry.gaps import new_gaps
 from gpuhk.geometry.kdtree import Cities
 from gpuhk.geometry.linkage import Linkage, link
 from gpuhk.geometry.proof import EXACT_LIMIT, PENALTY_GRID, ROUNDING_MARGIN
-from gpuhk.geometry.search import forget, new_query, no_edges, search
+from gpuhk.geometry.search.leaves import search_leaves, survey_nodes
+from gpuhk.geometry.search.query import NOT_ASKING, Query
+from gpuhk.geometry.search.rows import search_rows
 from gpuhk.geometry.space import cost
-from gpuhk.runtime.compiled import bare, either, inlined, kernel
+from gpuhk.runtime.compiled import bare, either, flag, inlined, kernel, reused, signed
+from gpuhk.runtime.teams import Teamwork, each
 
 
 @either
 def nearest_neighbours(cities: Cities, pi: np.ndarray, k: int, threads: int) -> np.ndarray:
     """Each city's k lightest edges, as keys of their weights."""
-    found = no_edges(np.full(len(pi), np.inf), k)
-    query = new_query(cities, pi, cities.original, np.empty((0, 0)))
-    search(cities, query, found, _all_but_hub(len(pi)), threads)
+    found, limits = np.zeros((len(pi), k)), np.full(len(pi), np.inf)
+    query = Query(pi, cities.original, new_gaps(signed(0)), limits, flag(True))
+    _search(cities, query, found, threads)
     return found
 
 
-@either
+@reused
 def settle(
-    cities: Cities, pi: np.ndarray, edges: np.ndarray, limits: np.ndarray, k: int, threads: int
+    cities: Cities, pi: np.ndarray, linkage: Linkage, limits: np.ndarray, k: int, threads: int
 ) -> tuple[Linkage, np.ndarray]:
-    """The complete graph's minimum spanning tree, from any connected first guess.
+    """The complete graph's minimum spanning tree, from any spanning tree as a first guess.
 
     Also each city's k best edges with an alpha below its limit, which must not be negative.
     A better tree only raises alphas. So a city whose list had room for all its negative edges
     need not ask again.
     """
-    linkage = link(cities.rule, cities.data, pi, edges)
-    found, asking = no_edges(limits, k), _all_but_hub(len(pi))
+    found = np.zeros((len(pi), k))
     while True:
-        search(cities, new_query(cities, pi, linkage.place, linkage.gaps), found, asking, threads)
-        better = with_found(linkage.tree, found, 0.0)
-        if len(better) > len(linkage.tree):
-            linkage = link(cities.rule, cities.data, pi, better)
-        if not _reopen_overflowing(found, limits, asking):
+        _search(cities, Query(pi, linkage.place, linkage.gaps, limits, flag(False)), found, threads)
+        if not _any_negative(found, limits):
             return linkage, found
+        linkage = link_edges(cities, pi, with_found(linkage.tree, found, 0.0, threads), threads)
+        limits, earlier = np.empty(len(pi)), limits
+        _ask_where_full(threads, found, earlier, limits)
 
 
 def minimum_tree(cities: Cities, pi: np.ndarray, threads: int) -> Linkage:
     """`settle` for callers that have no first guess."""
-    return settle(cities, pi, first_guess(cities, pi, threads), np.zeros(len(pi)), 3, threads)[0]
+    guess = link_edges(cities, pi, first_guess(cities, pi, threads), threads)
+    return settle(cities, pi, guess, np.zeros(len(pi)), 3, threads)[0]
 
 
 def first_guess(cities: Cities, pi: np.ndarray, threads: int) -> np.ndarray:
-    return with_found(chain(len(pi)), nearest_neighbours(cities, pi, 4, threads), np.inf)
+    return with_found(chain(len(pi)), nearest_neighbours(cities, pi, 4, threads), np.inf, threads)
 
 
-@kernel
-def _all_but_hub(n: int) -> np.ndarray:
-    asking = np.empty(n, np.bool_)
-    for city in range(n):
-        asking[city] = city != 0
-    return asking
+@reused
+def link_edges(cities: Cities, pi: np.ndarray, edges: np.ndarray, threads: int) -> Linkage:
+    """The minimum spanning tree among these edges, on exact weights."""
+    grouped = by_block(edges, len(pi), threads)
+    weights = np.empty(len(grouped.edges))
+    _weigh(threads, cities, pi, grouped.edges, weights)
+    return link(len(pi), grouped, weights, threads)
 
 
-@kernel
-def _reopen_overflowing(found: np.ndarray, limits: np.ndarray, asking: np.ndarray) -> bool:
-    """Mark the cities whose lists are full of negative edges, and empty those lists."""
-    any_left = False
-    for city in range(1, len(found)):
-        asking[city] = found[city, -1] < 0.0
-        if asking[city]:
-            forget(found, city, limits[city])
-            any_left = True
-    return any_left
+@Teamwork
+def _weigh(
+    team: int, cities: Cities, pi: np.ndarray, edges: np.ndarray, weights: np.ndarray
+) -> None:
+    for piece in each(team, piece_count(len(edges))):
+        for e in piece_of(piece, len(edges)):
+            i, j = edges[e, 0], edges[e, 1]
+            weights[e] = cost(cities.rule, cities.data, i, j) + (pi[i] + pi[j])
+
+
+@either
+def _search(cities: Cities, query: Query, found: np.ndarray, threads: int) -> None:
+    if len(cities.boxes):
+        search_leaves(threads, cities, query, survey_nodes(cities, query), found)
+    else:
+        search_rows(threads, cities.data, query, found)
+
+
+@bare
+def _any_negative(found: np.ndarray, limits: np.ndarray) -> bool:
+    """Whether a city that asked has found a negative edge."""
+    city = 1
+    while city < len(found) and (limits[city] == NOT_ASKING or not found[city, 0] < 0.0):
+        city += 1
+    return city < len(found)
+
+
+@Teamwork
+def _ask_where_full(team: int, found: np.ndarray, earlier: np.ndarray, limits: np.ndarray) -> None:
+    for piece in each(team, piece_count(len(found))):
+        for city in piece_of(piece, len(found)):
+            limits[city] = earlier[city] if found[city, -1] < 0.0 else NOT_ASKING
 
 
 @kernel

@@ -20,13 +20,13 @@ def kernel_input(data: np.ndarray, metric: Metric, torus: bool) -> tuple[Rule, n
     return rule, embedded
 
 
-def cities_of(instance: Instance) -> Cities:
-    return arrange(*kernel_input(instance.data, instance.metric, instance.torus))
+def cities_of(instance: Instance, threads: int = 1) -> Cities:
+    return arrange(*kernel_input(instance.data, instance.metric, instance.torus), threads)
 
 
 def proved_value(instance: Instance, penalties: np.ndarray, threads: int = 1) -> float:
     """The value of the minimum 1-tree under the penalties. Needs four or more cities."""
-    cities = cities_of(instance)
+    cities = cities_of(instance, threads)
     pi = penalties[cities.original]
     weights = minimum_tree(cities, pi, threads).weights
     return tree_value(weights, hub_costs(cities), pi, instance.integral)

@@ -40,6 +40,12 @@ def cost(rule: Rule, data: np.ndarray, i: int, j: int) -> float:
 @inlined
 def costs_from(rule: Rule, axes: np.ndarray, i: int, j: int) -> Lanes:
     """`cost` from point i to a vector of points from j on. `axes` has a row a coordinate."""
+    if rule.plain:
+        dx, dy = (
+            axes[0, unsigned(i)] - load(axes, j),
+            axes[1, unsigned(i)] - load(axes, axes.shape[1] + j),
+        )
+        return _rounded(rule, math.sqrt(dx * dx + dy * dy))
     total = repeated(0.0)
     for axis in range(len(axes)):
         delta = abs(axes[axis, i] - load(axes, axis * axes.shape[1] + j))
@@ -59,15 +65,15 @@ def box_cost(rule: Rule, boxes: np.ndarray, a: int, b: int) -> float:
 
 
 @inlined
-def point_box_cost(rule: Rule, points: np.ndarray, a: int, boxes: np.ndarray, b: int) -> float:
-    """`box_cost` where the first box is one point."""
-    if rule.plain:
-        dx = greater(greater(boxes[b, 0] - points[a, 0], points[a, 0] - boxes[b, 1]), 0.0)
-        dy = greater(greater(boxes[b, 2] - points[a, 1], points[a, 1] - boxes[b, 3]), 0.0)
-        return _rounded(rule, math.sqrt(dx * dx + dy * dy))
-    total = 0.0
-    for axis in range(points.shape[1]):
-        x, low, high = points[a, axis], unsigned(2 * axis), unsigned(2 * axis + 1)
+def costs_to_box(rule: Rule, axes: np.ndarray, j: int, boxes: np.ndarray, b: int) -> Lanes:
+    """`box_cost` from each of a vector of points, from j on."""
+    total = repeated(0.0)
+    for axis in range(len(axes)):
+        x, low, high = (
+            load(axes, axis * axes.shape[1] + j),
+            unsigned(2 * axis),
+            unsigned(2 * axis + 1),
+        )
         total = _with_axis(rule, total, _apart(rule, boxes[b, low] - x, x - boxes[b, high]))
     return _finished(rule, total)
 

@@ -5,7 +5,14 @@ import numpy as np
 from gpuhk.geometry.edges import distinct, with_found
 from gpuhk.geometry.greedy import greedy_tour
 from gpuhk.geometry.kdtree import Cities
-from gpuhk.geometry.one_tree import first_guess, hub_costs, minimum_tree, settle, tree_value
+from gpuhk.geometry.one_tree import (
+    first_guess,
+    hub_costs,
+    link_edges,
+    minimum_tree,
+    settle,
+    tree_value,
+)
 from gpuhk.geometry.prepare import cities_of
 from gpuhk.geometry.space import edge_costs
 from gpuhk.geometry.view import Spanning, Survey, View
@@ -32,7 +39,7 @@ class SymmetricView(View):
 
     def spanning(self, pi: np.ndarray) -> Spanning:
         linkage = minimum_tree(self.cities, pi, self.threads)
-        return Spanning(linkage.tree, linkage.weights)
+        return Spanning(linkage.tree, np.sort(linkage.weights))
 
     def dearest_needed(self, pi: np.ndarray, tree: np.ndarray) -> float:
         return np.abs(np.r_[self.costs(tree), np.partition(self.spokes[1:], 1)[:2]]).max()
@@ -43,13 +50,14 @@ class SymmetricView(View):
         if guess is None:
             guess = first_guess(self.cities, pi, self.threads)
         limits = np.full(self.n, reach)
-        linkage, found = settle(self.cities, pi, guess, limits, k, self.threads)
+        linkage = link_edges(self.cities, pi, guess, self.threads)
+        linkage, found = settle(self.cities, pi, linkage, limits, k, self.threads)
         spoke_weights = self.spokes[1:] + pi[1:]
         lightest = np.argsort(spoke_weights, kind="stable")[: 2 * k]
         close = lightest[spoke_weights[lightest] <= spoke_weights[lightest[1]] + limits[0]]
         hub = np.zeros((len(close), 2), np.uint32)
         hub[:, 1] = close + 1
-        edges = distinct(self.n, with_found(linkage.tree, found, np.inf), hub)
+        edges = distinct(self.n, with_found(linkage.tree, found, np.inf, self.threads), hub)
         value = tree_value(linkage.weights, self.spokes, pi, self.whole)
         return Survey(pi, value, linkage.tree, edges)
 

@@ -18,9 +18,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import overload, register_jitable
+from numba.extending import register_jitable
 
-from gpuhk.runtime import lanes
 from gpuhk.runtime.machine import compilation_target
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,15 +32,9 @@ flag: Callable[[Any], bool] = cast(Any, np.bool_)
 narrow: Callable[[Any], int] = cast(Any, np.uint32)
 
 _PACKAGE = Path(__file__).parents[1]
-_LAYERS = ("instances", "geometry", "ascent", "lp", "tours")
-_CONSTANTS = (
-    "checks",
-    "metrics",
-    "proof",
-    "protocol",
-    "schedule",
-    "slots",
-)  # modules that kernels read
+_LAYERS = ("runtime", "instances", "geometry", "ascent", "lp", "tours")
+# Modules that kernels read, though they do not import this one.
+_CONSTANTS = ("checks", "lanes", "metrics", "proof", "protocol", "schedule", "slots")
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -80,17 +73,12 @@ def either(function: F) -> F:
     # Numba splices in a function with these attributes, as it does its own `inline="always"`
     # ones. Otherwise it would optimise all the kernels below once more for each level of calls.
     vars(function).update(py_func=function, targetoptions={"inline": "always"})
+    return reused(function)
+
+
+def reused(function: F) -> F:
+    """As `either`, but compiled by itself: a copy at each of many calls would take longer."""
     return register_jitable(**_OPTIONS)(function)
-
-
-def in_kernels(threaded: Callable[..., Any]) -> Callable[[F], F]:
-    """Give kernels, which cannot start threads, a serial stand-in for a threaded function."""
-
-    def register(serial: F) -> F:
-        overload(threaded, jit_options=_OPTIONS, strict=False)(lambda *_: serial)
-        return serial
-
-    return register
 
 
 class _Compilation(event.Listener):
@@ -161,8 +149,7 @@ def _cache_folder(layer: str) -> Path | None:
     Numba watches only a kernel's own file, and would keep stale code after an upgrade. The name
     also covers the processor: unlike machines that fill one folder at once could mix up files.
     """
-    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(lanes.__file__).read_bytes())
-    digest.update(repr(compilation_target()).encode())
+    digest = hashlib.sha256(repr(compilation_target()).encode())
     for lower in _LAYERS[: _LAYERS.index(layer) + 1]:
         for path in sorted((_PACKAGE / lower).rglob("*.py")):
             source = path.read_bytes()

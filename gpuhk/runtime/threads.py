@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
-from itertools import pairwise
 from numbers import Real
 from queue import SimpleQueue
 from threading import Event, Semaphore, Thread
@@ -20,17 +19,6 @@ R = TypeVar("R")
 
 _LOOK_EVERY = 0.05  # seconds
 _AHEAD = 1  # items
-
-
-def share_out(work: Callable[..., None], count: int, threads: int, *arguments: Any) -> None:
-    """Run work(*arguments, start, stop) on pieces that cover range(count)."""
-    pieces = max(min(threads, count), 1)
-    cuts = [count * piece // pieces for piece in range(pieces + 1)]
-    pool = _pool(threads, os.getpid())
-    helpers = [pool.submit(work, *arguments, *piece) for piece in pairwise(cuts[1:])]
-    work(*arguments, cuts[0], cuts[1])
-    for helper in helpers:
-        helper.result()
 
 
 def on_threads(threads: int, work: Callable[..., None], *arguments: Any) -> None:

@@ -8,7 +8,7 @@ leaves the handle an even number of times, so it misses a tooth or leaves by ano
 
 import numpy as np
 
-from gpuhk.geometry.linkage import ascending
+from gpuhk.geometry.ordering import ascending
 from gpuhk.geometry.sets import find_root, list_ring, singletons
 from gpuhk.lp.cuts import Ragged, crossings, with_room
 from gpuhk.runtime.compiled import kernel

@@ -3,12 +3,8 @@ import pytest
 
 import gpuhk
 from gpuhk import GpuhkError
-from gpuhk.ascent.cpu.sparse.graph import BLOCK, candidate_graph, span, tree_edges
 from gpuhk.ascent.protocol import LARGE
-from gpuhk.geometry.edges import distinct
-from gpuhk.geometry.linkage import link
-from gpuhk.geometry.one_tree import first_guess
-from gpuhk.geometry.prepare import cities_of, proved_value
+from gpuhk.geometry.prepare import proved_value
 from tests.oracles import tsplib_table, uniform
 
 POINTS = np.random.default_rng(0).random((300, 40, 2))
@@ -28,19 +24,6 @@ def test_threads_do_not_change_a_large_instance():
     assert one.value == three.value == proved_value(instance, one.penalties)
     assert one.value / np.sqrt(instance.n) == pytest.approx(0.7122, abs=0.005)  # the paper's fit
     assert all(state.step <= state.steps for state in seen)
-
-
-@pytest.mark.parametrize("n", [BLOCK, BLOCK + 1, BLOCK + 2, 3 * BLOCK + 77])
-def test_blocks_join_into_the_minimum_tree(n):
-    cities, pi = cities_of(uniform(n)), np.random.default_rng(0).random(n) / 100
-    guess = first_guess(cities, pi, 1)
-    edges = distinct(n, guess, guess[:0])
-    graph = candidate_graph(cities, edges)
-    span(graph, pi, 2)
-    by_blocks, by_kruskal = (
-        link(cities.rule, cities.data, pi, x).weights for x in (tree_edges(graph), edges)
-    )
-    assert by_blocks == pytest.approx(by_kruskal, rel=1e-9)
 
 
 def test_arrays_of_any_layout_and_lists_agree():

@@ -5,48 +5,11 @@ from hypothesis import strategies as st
 from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import squareform
 
-from gpuhk import Instance
 from gpuhk.geometry.one_tree import minimum_tree
 from gpuhk.geometry.prepare import cities_of, proved_value
 from gpuhk.geometry.symmetric_view import SymmetricView
+from tests.geometry.cases import penalised
 from tests.oracles import matrix_of, one_tree_value, spanning_weights, uniform
-
-SHAPES = {
-    "uniform": lambda r, n, d: r.random((n, d)),
-    "duplicates": lambda r, n, d: r.random((5, d))[r.integers(5, size=n)],
-    "collinear": lambda r, n, d: np.outer(r.random(n), r.random(d)),
-    "grid": lambda r, n, d: r.integers(13, size=(n, d)) / 12,
-    "clusters": lambda r, n, d: (
-        0.999 * r.random((4, d))[r.integers(4, size=n)] + r.random((n, d)) / 1e3
-    ),
-}
-METRICS = [
-    "euclidean",
-    "manhattan",
-    "chebyshev",
-    "EUC_2D",
-    "CEIL_2D",
-    "ATT",
-    "MAN_3D",
-    "MAX_2D",
-    "GEO",
-    "haversine",
-]
-
-
-@st.composite
-def penalised(draw):
-    random = np.random.default_rng(draw(st.integers(0, 999)))
-    metric, n = draw(st.sampled_from(METRICS)), draw(st.sampled_from([4, 60, 129, 200, 333]))
-    dim = 2 if metric in ("GEO", "haversine") else draw(st.integers(1, 4))
-    points = SHAPES[draw(st.sampled_from(sorted(SHAPES)))](random, n, dim)
-    if metric in METRICS[:3]:
-        instance = Instance.from_points(points, metric, torus=draw(st.booleans()))
-    else:
-        instance = Instance.from_points(points * (170 if dim != 2 else [170, 350]) - 85, metric)
-    size = matrix_of(instance).mean() * draw(st.sampled_from([0, 0.01, 1, 1e6]))
-    pi = size * (random.standard_cauchy(n) if draw(st.booleans()) else random.standard_normal(n))
-    return instance, np.rint(pi) if instance.integral and draw(st.booleans()) else pi
 
 
 @settings(max_examples=300)
@@ -54,7 +17,7 @@ def penalised(draw):
 def test_the_tree_is_that_of_dense_prim(case, threads):
     instance, pi = case
     cities = cities_of(instance)
-    found = minimum_tree(cities, pi[cities.original], threads).weights
+    found = np.sort(minimum_tree(cities, pi[cities.original], threads).weights)
     expected = spanning_weights(matrix_of(instance), pi)
     if (
         instance.metric.name == "haversine"

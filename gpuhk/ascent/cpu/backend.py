@@ -100,7 +100,7 @@ def ascend_sparsely(stack: Stack, schedule: Schedule, monitor: np.ndarray, threa
         sparse.ascend_stack(rule, data, whole, schedule, monitor, courses, bounds)
         return bounds._replace(settled=courses["settled"], steps=courses["steps"])
     for k, instance in enumerate(stack):
-        cities, course = cities_of(instance), new_course()
+        cities, course = cities_of(instance, threads), new_course()
         bounds.values[k] = sparse.ascend(
             cities, whole[k], schedule, monitor, course, bounds.penalties[k], threads
         )

@@ -27,9 +27,12 @@ from gpuhk.geometry.directed import (
     span_arcs,
     tabulate_arcs,
 )
+from gpuhk.geometry.edges import by_block
+from gpuhk.geometry.linkage import Linkage, link
 from gpuhk.geometry.one_tree import snap_to_grid
-from gpuhk.runtime.compiled import bare, either, inlined, kernel
+from gpuhk.runtime.compiled import bare, either, inlined, kernel, signed
 from gpuhk.runtime.lanes import aligned_zeros, greater, lesser, padded
+from gpuhk.runtime.teams import ALONE
 
 
 class Problem(NamedTuple):
@@ -111,11 +114,11 @@ def _climb(
                 return
             clusters = _clusters(tree, degree, balance, rule.CLUSTER_WEIGHT)
             if course.travelling and not was_travelling:
-                branches = branch_sets(first_tree, spans, degree, degree.widest_moat)
+                branches = branch_sets(first_tree, spans, degree, degree.widest_moat, signed(ALONE))
         size = step_size(schedule, course)
         unrest = _move(degree, clusters[0], size) + _move(balance, clusters[1], size)
         if course.travelling:
-            move_sets(degree, branches, size)
+            move_sets(degree, branches, size, signed(ALONE))
         tick(schedule, course, size, unrest / bound)
         monitor[STEP], monitor[CLOCK] = course.steps, course.clock
         _set_penalties(degree, balance, reduced.pi)
@@ -124,10 +127,25 @@ def _climb(
 
 @either
 def _clusters(tree: Tree, degree: Climber, balance: Climber, weight: float) -> tuple[Sets, Sets]:
-    row = tree.row.copy()
-    return cluster_sets(row, tree.gaps, degree, weight), cluster_sets(
-        row, tree.gaps, balance, weight
+    linkage, alone = _linkage_of(tree), signed(ALONE)
+    return cluster_sets(linkage, degree, weight, alone), cluster_sets(
+        linkage, balance, weight, alone
     )
+
+
+@kernel
+def _linkage_of(tree: Tree) -> Linkage:
+    n, alone = len(tree.arcs), signed(ALONE)
+    by_city = np.zeros(n)  # the weight by which each joined
+    steps = np.empty((n - 2, 2), np.uint32)  # along the row, which has the same clusters
+    for place in range(n - 2):
+        steps[place, 0], steps[place, 1] = tree.row[place], tree.row[place + 1]
+        by_city[tree.row[place + 1]] = tree.gaps[place]
+    grouped = by_block(steps, n, alone)
+    weights = np.empty(len(grouped.edges))
+    for e in range(len(weights)):
+        weights[e] = by_city[grouped.edges[e, 1]]
+    return link(n, grouped, weights, alone)
 
 
 @kernel
@@ -158,9 +176,10 @@ def _measure(reduced: Problem, degree: Climber, balance: Climber) -> tuple[float
     return value, uneven == 0
 
 
-@inlined
+@either
 def _move(climber: Climber, clusters: Sets, size: float) -> float:
-    return move_cities(climber, size) + rule.CLUSTER_UNREST * move_sets(climber, clusters, size)
+    unrest = move_cities(climber, size, signed(ALONE))
+    return unrest + rule.CLUSTER_UNREST * move_sets(climber, clusters, size, signed(ALONE))
 
 
 @bare

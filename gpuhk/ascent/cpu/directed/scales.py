@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpuhk.ascent import schedule as rule
-from gpuhk.ascent.cpu.sparse.step import Climber
-from gpuhk.geometry.linkage import ascending
+from gpuhk.ascent.cpu.sparse.step import Climber, resting_climber
+from gpuhk.geometry.ordering import ascending
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.runtime.compiled import inlined, kernel
 from gpuhk.runtime.lanes import WIDTH, greater, lesser, load, repeated, store, where
@@ -57,12 +57,11 @@ def _add_lengths(
 def new_climber(lengths: np.ndarray, gaps: np.ndarray, unit_stride: float) -> Climber:
     """Its unit is 1, and it has no use for spokes or a reach."""
     n, longest = len(lengths), 0.0
-    stride = np.zeros(n)
-    for city in range(1, n):
-        stride[city] = unit_stride + rule.LOCAL_STRIDE * lengths[city]
-        longest = greater(longest, lengths[city])
+    for length in lengths[1:]:
+        longest = greater(longest, length)
     for gap in gaps:
         longest = greater(longest, gap)
-    pi, average, anchor, none = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(0)
-    excess, signs, moat = np.zeros(n, np.int32), np.zeros(n, np.int8), rule.WIDEST_MOAT * longest
-    return Climber(pi, average, excess, anchor, none, stride, none, signs, 0.0, 1.0, moat)
+    climber = resting_climber(np.zeros(0), n, 0.0, 1.0, rule.WIDEST_MOAT * longest)
+    for city in range(1, n):
+        climber.stride[city] = unit_stride + rule.LOCAL_STRIDE * lengths[city]
+    return climber

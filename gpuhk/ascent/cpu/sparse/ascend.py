@@ -1,42 +1,53 @@
 """The ascent of one instance.
 
 These functions run compiled for a stack of small instances. For a large one they run as plain
-Python, which lets `span` and `search` use threads. Both ways call the same kernels.
+Python, which can start threads. Both ways call the same kernels.
 """
 
 import numpy as np
 
 from gpuhk.ascent import schedule as constants
 from gpuhk.ascent.cpu.rule import (
-    checkpoint_is_due,
     end_stage,
     heed_disagreement,
     is_grid,
     stage_is_over,
-    step_size,
-    tick,
 )
-from gpuhk.ascent.cpu.sparse.graph import Graph, candidate_graph, span, tree_edges, used_edges
-from gpuhk.ascent.cpu.sparse.sets import Sets, branch_sets, cluster_sets, move_sets
+from gpuhk.ascent.cpu.sparse.climb import climb, size_of
+from gpuhk.ascent.cpu.sparse.graph import (
+    IN_TREE,
+    candidate_graph,
+    marked_edges,
+)
+from gpuhk.ascent.cpu.sparse.sets import Sets, branch_sets, cluster_sets
 from gpuhk.ascent.cpu.sparse.step import (
     Climber,
+    copy,
     drift_of,
-    measure,
     mirror,
-    move_cities,
     new_climber,
 )
-from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, Bounds
+from gpuhk.ascent.cpu.sparse.trees import new_spanning, span
+from gpuhk.ascent.protocol import ABANDON, ORDER, PROVED, Bounds
 from gpuhk.ascent.schedule import Course, Schedule
-from gpuhk.geometry.edges import chain, distinct, with_found
+from gpuhk.geometry.edges import chain, with_found
 from gpuhk.geometry.kdtree import Cities, arrange
-from gpuhk.geometry.linkage import Linkage, link
-from gpuhk.geometry.one_tree import hub_costs, nearest_neighbours, settle, snap_to_grid, tree_value
+from gpuhk.geometry.linkage import Linkage
+from gpuhk.geometry.one_tree import (
+    hub_costs,
+    link_edges,
+    nearest_neighbours,
+    settle,
+    tree_value,
+)
+from gpuhk.geometry.ordering import ranked
 from gpuhk.geometry.space import Rule
 from gpuhk.runtime.compiled import bare, either, kernel, signed
+from gpuhk.runtime.teams import ALONE
 
 # A first tree whose longest edge is within this many medians is close enough to set the scales.
 _EVEN_TREE = 6.0
+_FOR_A_PROOF = 3  # edges a city that one search may add to the tree
 
 
 @kernel
@@ -51,9 +62,9 @@ def ascend_stack(
 ) -> None:
     for k in range(len(data)):
         if monitor[ORDER] != ABANDON:
-            cities, penalties = arrange(rule, data[k]), bounds.penalties[k]
+            cities, penalties = arrange(rule, data[k], signed(ALONE)), bounds.penalties[k]
             bounds.values[k] = ascend(
-                cities, whole[k], schedule, monitor, courses[k], penalties, signed(1)
+                cities, whole[k], schedule, monitor, courses[k], penalties, signed(ALONE)
             )
 
 
@@ -69,41 +80,42 @@ def ascend(
 ) -> float:
     """Return the best proved value, and write the penalties that prove it."""
     n = len(penalties)
-    edges, linkage, near = _first_graph(cities, signed(schedule.candidates[0]), threads)
-    climber = new_climber(linkage.weights, near, hub_costs(cities), schedule.unit_stride)
-    kept = edges[:0]
+    linkage, found = _first_tree(cities, signed(schedule.candidates[0]), threads)
     first_tree, first_costs = linkage.tree, linkage.weights
-    low = first_costs[int(constants.BASE_QUANTILE * (n - 2))]
-    course.on_grid = is_grid(low, first_costs[(n - 2) // 2])
-    clusters = cluster_sets(
-        linkage.row, linkage.gaps[0, :-1], climber, constants.FIRST_CLUSTER_WEIGHT
-    )
+    climber, low, median = new_climber(first_costs, found, hub_costs(cities), schedule.unit_stride)
+    course.on_grid, kept = is_grid(low, median), first_tree[:0]
+    clusters = cluster_sets(linkage, climber, constants.FIRST_CLUSTER_WEIGHT, threads)
     branches = (clusters, clusters)  # unused until it travels
     best, trial, proved = np.zeros(n), np.zeros(n), -np.inf
     while True:
-        graph = candidate_graph(cities, edges)
-        promised, is_tour = _climb(
-            graph, climber, clusters, branches, schedule, course, monitor, trial, threads
+        promised, is_tour, tree, used = climb(
+            candidate_graph(
+                cities, kept, with_found(linkage.tree, found, np.inf, threads), threads
+            ),
+            climber,
+            clusters,
+            branches,
+            whole,
+            schedule,
+            course,
+            monitor,
+            trial,
+            threads,
         )
         if monitor[ORDER] == ABANDON:
             break
-        if whole:
-            snap_to_grid(trial)
-        span(graph, trial, threads)
-        coming = min(course.stage + stage_is_over(schedule, course), len(schedule.drifts) - 1)
-        limits, k = (
-            _scaled(climber.reach, schedule.reaches[coming]),
-            signed(schedule.candidates[coming]),
-        )
-        linkage, found = settle(cities, trial, tree_edges(graph), limits, k, threads)
+        coming = course.stage + stage_is_over(schedule, course)
+        linkage = link_edges(cities, trial, tree, threads)
+        limits, k = _wanted(schedule, coming, climber.reach)
+        linkage, found = settle(cities, trial, linkage, limits, k, threads)
         value = tree_value(linkage.weights, climber.spokes, trial, whole)
         if value > proved:
             proved = value
-            _copy(trial, best)
+            copy(threads, trial, best)
         if len(monitor) > PROVED:
             monitor[PROVED] = proved
 
-        bound = _size_of(proved, climber)
+        bound = size_of(proved, climber)
         disagreement = (promised - value) / bound
         course.settled = is_tour and disagreement < constants.SAME_VALUE
         if monitor[ORDER] or course.settled:
@@ -115,99 +127,56 @@ def ascend(
             end_stage(schedule, course, disagreement, drift_of(climber) / bound)
             if course.stage == len(schedule.drifts):
                 break
-            _copy(climber.pi, climber.anchor)
-            clusters = cluster_sets(
-                linkage.row, linkage.gaps[0, :-1], climber, constants.CLUSTER_WEIGHT
-            )
+            copy(threads, climber.pi, climber.anchor)
+            clusters = cluster_sets(linkage, climber, constants.CLUSTER_WEIGHT, threads)
             if course.travelling and not was_travelling:
-                branches = _both_images(first_tree, first_costs, climber)
+                branches = _both_images(first_tree, first_costs, climber, threads)
+        if coming == len(schedule.drifts):  # it goes on after all
+            limits, k = _wanted(schedule, course.stage, climber.reach)
+            found = settle(cities, trial, linkage, limits, k, threads)[1]
         # Round a city that has sunk, the new edges form a star. The old tree offers a way out.
-        kept = distinct(n, kept, used_edges(graph)) if course.leash else tree_edges(graph)
-        edges = distinct(n, with_found(linkage.tree, found, np.inf), kept)
+        kept = used if course.leash else tree
     _in_original_order(best, cities.original, penalties)
     return proved
 
 
 @either
-def _size_of(value: float, climber: Climber) -> float:
-    """What shares of the bound are taken of."""
-    return max(abs(value), climber.unit, 1e-300)
-
-
-@either
-def _first_graph(cities: Cities, k: int, threads: int) -> tuple[np.ndarray, Linkage, np.ndarray]:
-    """Nearest neighbours and a spanning tree; that tree; and the neighbours' costs."""
+def _first_tree(cities: Cities, k: int, threads: int) -> tuple[Linkage, np.ndarray]:
+    """A spanning tree without penalties, and each city's nearest neighbours."""
     n = len(cities.data)
     zero = np.zeros(n)
     near = nearest_neighbours(cities, zero, k, threads)
-    neighbours = with_found(np.empty((0, 2), np.uint32), near, np.inf)
-    graph = candidate_graph(cities, distinct(n, neighbours, chain(n)))
-    span(graph, zero, threads)
-    linkage = link(cities.rule, cities.data, zero, tree_edges(graph))
-    if linkage.weights[-1] > _EVEN_TREE * linkage.weights[n // 2 - 1]:
-        linkage = settle(cities, zero, linkage.tree, zero, k, threads)[0]
-    return distinct(n, neighbours, linkage.tree), linkage, near
+    edges = chain(n)
+    graph = candidate_graph(cities, edges[:0], with_found(edges, near, np.inf, threads), threads)
+    span(graph, new_spanning(graph, np.empty(n, np.int32)), zero, signed(IN_TREE), threads)
+    linkage = link_edges(cities, zero, marked_edges(graph, signed(IN_TREE), threads), threads)
+    if ranked(linkage.weights, n - 3) > _EVEN_TREE * ranked(linkage.weights, n // 2 - 1):
+        linkage = settle(cities, zero, linkage, zero, k, threads)[0]
+    return linkage, near
 
 
 @either
-def _both_images(tree: np.ndarray, costs: np.ndarray, climber: Climber) -> tuple[Sets, Sets]:
-    plain = branch_sets(tree, costs, climber, climber.widest_moat)
-    mirror(climber)
-    mirrored = branch_sets(tree, costs, climber, climber.unit)
-    mirror(climber)
+def _both_images(
+    tree: np.ndarray, costs: np.ndarray, climber: Climber, threads: int
+) -> tuple[Sets, Sets]:
+    plain = branch_sets(tree, costs, climber, climber.widest_moat, threads)
+    mirror(threads, climber)
+    mirrored = branch_sets(tree, costs, climber, climber.unit, threads)
+    mirror(threads, climber)
     return plain, mirrored
-
-
-@either
-def _climb(
-    graph: Graph,
-    climber: Climber,
-    clusters: Sets,
-    branches: tuple[Sets, Sets],
-    schedule: Schedule,
-    course: Course,
-    monitor: np.ndarray,
-    best: np.ndarray,
-    threads: int,
-) -> tuple[float, bool]:
-    """Step to the next checkpoint. Return the best value on this graph, and if it is a tour's."""
-    highest = -np.inf
-    while True:
-        span(graph, climber.pi, threads)
-        value, is_tour = measure(graph, climber)
-        if value > highest or is_tour:
-            highest = value
-            _copy(climber.pi, best)
-        size = step_size(schedule, course)
-        unrest = move_cities(climber, size)
-        unrest += constants.CLUSTER_UNREST * move_sets(climber, clusters, size)
-        if course.travelling:
-            move_sets(climber, branches[0], size)
-        if course.travelling and course.on_grid:
-            mirror(climber)
-            move_sets(climber, branches[1], size)
-            mirror(climber)
-        tick(schedule, course, size, unrest / _size_of(highest, climber))
-        monitor[STEP], monitor[CLOCK] = course.steps, course.clock
-        if is_tour or monitor[ORDER] or checkpoint_is_due(schedule, course):
-            return highest, is_tour
 
 
 # Numba takes seconds to compile array expressions and slice assignments, so these are loops.
 
 
-@bare
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for city in range(len(source)):
-        target[city] = source[city]
-
-
 @kernel
-def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
-    scaled = np.empty(len(values))
-    for city in range(len(values)):
-        scaled[city] = factor * values[city]
-    return scaled
+def _wanted(schedule: Schedule, stage: int, units: np.ndarray) -> tuple[np.ndarray, int]:
+    """The limits of a stage's candidates, and their count. After the last, a proof is enough."""
+    is_over, limits = stage == len(schedule.drifts), np.empty(len(units))
+    reach = 0.0 if is_over else schedule.reaches[stage]
+    for city in range(len(units)):
+        limits[city] = reach * units[city]
+    return limits, _FOR_A_PROOF if is_over else signed(schedule.candidates[stage])
 
 
 @bare

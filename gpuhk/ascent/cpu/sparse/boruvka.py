@@ -1,114 +1,124 @@
-"""Minimum spanning trees of the candidate graph, by Boruvka's rounds without branches.
+"""Minimum spanning trees, by Boruvka's rounds without branches on the data.
 
-A key is an edge's weight with the edge's number in its lowest bits. Keys are distinct, so ties
-make no cycles. The tree is minimal only up to those bits: enough to steer the ascent, and never
-used as its proof.
+A key is an edge's weight with its position in the lowest bits. Keys are distinct, so ties make no
+cycles. The tree is minimal only up to those bits: enough to steer the ascent, and never used as
+its proof.
 
-Loops read four items before they write any. Cloud processors often make a load wait for the
-address of every earlier store, and would otherwise run these loops at the pace of their latency.
+A round is many short loops. Cloud processors often make a load wait for the address of every
+earlier store, so an address that takes long to work out would hold up the whole of a longer one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from gpuhk.geometry.keys import bits_of, number_in
-from gpuhk.runtime.compiled import inlined, kernel, signed, unsigned
-from gpuhk.runtime.lanes import lesser
+from gpuhk.geometry.keys import mask_for, number_in, pack
+from gpuhk.runtime.compiled import either, inlined, inner, signed, unsigned
+from gpuhk.runtime.lanes import WIDTH, as_bits, lesser, load, store
 
 # Component 0 stands for everything outside the cities at hand. Nothing is merged into it.
 OUTSIDE = 0
-PADDING = 4
+# Multiplying by these spreads a number's bits upwards. They are odd, and otherwise arbitrary.
+SCRAMBLERS = (0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F)
+_WORD = 64  # edges that are sifted at a time, a bit each
 
 
 class Forest(NamedTuple):
     """Work space: the edges that still join two components, and those components."""
 
-    ends: np.ndarray  # two components an edge
+    tails: np.ndarray
+    heads: np.ndarray
+    slots: np.ndarray  # in the graph
     keys: np.ndarray
-    across: np.ndarray  # by edge number: the XOR of its two components; number 0 is for padding
     lightest: np.ndarray  # the smallest key at each component
+    partner: np.ndarray  # across that edge
+    via: np.ndarray  # its slot
     parent: np.ndarray
     label: np.ndarray
-    chosen: np.ndarray  # the numbers of the tree's edges
+    chosen: np.ndarray  # the slots of the tree's edges
 
 
-@kernel
+@either
 def new_forest(components: int, edges: int) -> Forest:
+    ends, floats = np.empty((3, edges + _WORD), np.uint32), np.empty(edges + _WORD + components)
+    links = np.empty((5, components), np.uint32)
+    keys, lightest = floats[components:], floats[:components]
     return Forest(
-        np.empty(2 * (edges + PADDING), np.uint32),
-        np.empty(edges + PADDING),
-        np.empty(edges + 1, np.uint32),
-        np.empty(components),
-        np.empty(components, np.uint32),
-        np.empty(components, np.uint32),
-        np.empty(components, np.uint32),
+        ends[0], ends[1], ends[2], keys, lightest, links[0], links[1], links[2], links[3], links[4]
     )
 
 
 @inlined
-def set_edge(forest: Forest, e: int, a: int, b: int, key: float) -> None:
-    forest.ends[unsigned(2 * e)], forest.ends[unsigned(2 * e + 1)] = a, b
-    forest.keys[unsigned(e)] = key
+def key_mask(forest: Forest) -> int:
+    return mask_for(len(forest.keys))
 
 
-@inlined
-def edge_at(forest: Forest, e: int) -> tuple[int, int, float]:
-    return forest.ends[unsigned(2 * e)], forest.ends[unsigned(2 * e + 1)], forest.keys[unsigned(e)]
-
-
-@inlined
-def contract(
-    forest: Forest, components: int, edges: int, mask: int, rounds: int
-) -> tuple[int, int]:
-    """Run Boruvka's rounds, and return how many components and edges are left."""
+@inner
+def contract(forest: Forest, components: int, edges: int) -> tuple[int, int]:
+    """Run Boruvka's rounds until most components wait. Return how many are left, and edges."""
     taken = 0
-    while edges and rounds:
-        for e in range(edges, edges + PADDING):
-            set_edge(forest, e, OUTSIDE, OUTSIDE, 0.0)
-        _find_lightest(forest, components, edges, mask)
-        merged = _hook(forest, components, mask, taken)
+    _pad(forest, edges)
+    while edges:
+        _find_lightest(forest, components, edges)
+        merged = _hook(forest, components, taken)
         _relabel(forest, components)
+        _rename(forest.tails, forest.label, edges)
+        _rename(forest.heads, forest.label, edges)
         edges = _drop_inner_edges(forest, edges)
-        components, taken, rounds = components - merged, taken + merged, rounds - 1
+        components, taken = components - merged, taken + merged
+        if 2 * merged < components - 1:
+            _loop_parallel_edges(forest, edges)
+            return components, _drop_inner_edges(forest, edges)
     return components, edges
 
 
 @inlined
-def _find_lightest(forest: Forest, components: int, edges: int, mask: int) -> None:
+def _pad(forest: Forest, edges: int) -> None:
+    for e in range(edges, edges + _WORD, WIDTH):
+        store(forest.tails, e, OUTSIDE)
+        store(forest.heads, e, OUTSIDE)
+
+
+@inlined
+def _find_lightest(forest: Forest, components: int, edges: int) -> None:
     lightest = forest.lightest
     for c in range(components):
         lightest[c] = np.inf
     for quad in range((edges + 3) // 4):
         e = 4 * quad
         for a, b, key in (
-            edge_at(forest, e),
-            edge_at(forest, e + 1),
-            edge_at(forest, e + 2),
-            edge_at(forest, e + 3),
+            _edge_at(forest, e),
+            _edge_at(forest, e + 1),
+            _edge_at(forest, e + 2),
+            _edge_at(forest, e + 3),
         ):
             lightest[a] = lesser(lightest[a], key)
             lightest[b] = lesser(lightest[b], key)
-            forest.across[number_in(key, mask)] = a ^ b
 
 
 @inlined
-def _hook(forest: Forest, components: int, mask: int, taken: int) -> int:
+def _edge_at(forest: Forest, e: int) -> tuple[int, int, float]:
+    return forest.tails[unsigned(e)], forest.heads[unsigned(e)], forest.keys[unsigned(e)]
+
+
+@inlined
+def _hook(forest: Forest, components: int, taken: int) -> int:
     """Point each component across its lightest edge, and number those that stay roots."""
-    forest.parent[OUTSIDE] = forest.label[OUTSIDE] = OUTSIDE
-    merged = 0
-    for c in range(1, components):
-        key = forest.lightest[unsigned(c)]
-        other = signed(forest.across[number_in(key, mask)]) ^ c
-        mutual = bits_of(forest.lightest[unsigned(other)]) == bits_of(key)
-        moves = signed((other != OUTSIDE) & ((other < c) | ~mutual))
-        forest.parent[unsigned(c)] = c + moves * (other - c)
-        forest.label[unsigned(c)] = c - merged
+    merged = unsigned(0)
+    forest.partner[OUTSIDE] = forest.parent[OUTSIDE] = forest.label[OUTSIDE] = OUTSIDE
+    for c in range(unsigned(1), unsigned(components)):
+        e = number_in(forest.lightest[c], key_mask(forest))
+        forest.partner[c], forest.via[c] = forest.tails[e] ^ forest.heads[e] ^ c, forest.slots[e]
+    for c in range(unsigned(1), unsigned(components)):
+        other = unsigned(forest.partner[c])
+        moves = unsigned((other != OUTSIDE) & ((other < c) | (forest.partner[other] != c)))
+        forest.parent[c], forest.label[c] = c + moves * (other - c), c - merged
         merged += moves
-    for c in range(1, components):
-        before = c - signed(forest.label[unsigned(c)])
-        forest.chosen[unsigned(taken + before)] = number_in(forest.lightest[unsigned(c)], mask)
-    return merged
+    chosen = forest.chosen[taken:]
+    for c in range(unsigned(1), unsigned(components)):
+        chosen[c - forest.label[c]] = forest.via[c]
+    return signed(merged)
 
 
 @inlined
@@ -125,22 +135,53 @@ def _relabel(forest: Forest, components: int) -> None:
 
 
 @inlined
-def _drop_inner_edges(forest: Forest, edges: int) -> int:
-    kept = 0
-    for quad in range((edges + 3) // 4):
-        e = 4 * quad
-        for a, b, key in (
-            _renamed(forest, e),
-            _renamed(forest, e + 1),
-            _renamed(forest, e + 2),
-            _renamed(forest, e + 3),
-        ):
-            set_edge(forest, kept, a, b, key)
-            kept += signed(a != b)
-    return kept
+def _rename(ends: np.ndarray, label: np.ndarray, edges: int) -> None:
+    for e in range(edges):
+        ends[e] = label[ends[e]]
 
 
 @inlined
-def _renamed(forest: Forest, e: int) -> tuple[int, int, float]:
-    a, b, key = edge_at(forest, e)
-    return forest.label[a], forest.label[b], key
+def _loop_parallel_edges(forest: Forest, edges: int) -> None:
+    """Turn an edge into a loop if the lightest one of its hash joins the same two components."""
+    lightest, mask = forest.lightest, mask_for(len(forest.lightest)) >> unsigned(1)
+    for entry in range(len(lightest)):
+        lightest[entry] = np.inf
+    for e in range(edges):
+        entry = _hash_of(forest, e) & mask
+        lightest[entry] = lesser(lightest[entry], forest.keys[e])
+    for e in range(unsigned(edges)):
+        best = number_in(lightest[_hash_of(forest, e) & mask], key_mask(forest))
+        a, b = forest.tails[e], forest.heads[e]
+        is_beaten = (best != e) & (_pair_at(forest, best) == _pair_at(forest, e))
+        forest.heads[e] = a if is_beaten & (min(a, b) != OUTSIDE) else b
+
+
+@inlined
+def _pair_at(forest: Forest, e: int) -> int:
+    a, b = unsigned(forest.tails[unsigned(e)]), unsigned(forest.heads[unsigned(e)])
+    return min(a, b) << unsigned(32) | max(a, b)
+
+
+@inlined
+def _hash_of(forest: Forest, e: int) -> int:
+    return _pair_at(forest, e) * unsigned(SCRAMBLERS[0]) >> unsigned(40)
+
+
+@inlined
+def _drop_inner_edges(forest: Forest, edges: int) -> int:
+    kept, mask = unsigned(0), key_mask(forest)
+    for first in range(0, edges, _WORD):
+        outer = 0
+        for k in range(0, _WORD, WIDTH):
+            outer |= as_bits(load(forest.tails, first + k) != load(forest.heads, first + k)) << k
+        while outer:
+            e = unsigned(first + trailing_zeros(outer))
+            outer &= outer - 1
+            forest.tails[kept], forest.heads[kept] = forest.tails[e], forest.heads[e]
+            forest.slots[kept], forest.keys[kept] = (
+                forest.slots[e],
+                pack(forest.keys[e], kept, mask),
+            )
+            kept += unsigned(1)
+    _pad(forest, signed(kept))
+    return signed(kept)

@@ -1,0 +1,105 @@
+"""A smaller graph for most steps, with only the edges that are in doubt.
+
+Between two checkpoints, most of the tree stays as it is, and most other candidates never enter it.
+So after a few *full* steps, on all candidates, the edges that all of those trees held are frozen
+in, and the edges that none held are left out. Ever rarer full steps bring back those that matter.
+"""
+
+import numpy as np
+
+from gpuhk.ascent.cpu.sparse.boruvka import OUTSIDE
+from gpuhk.ascent.cpu.sparse.graph import KEPT, Graph
+from gpuhk.geometry.blocks import cities_in
+from gpuhk.runtime.compiled import bare, either, inlined, unsigned
+from gpuhk.runtime.teams import Teamwork, each
+
+_FULL_AT_FIRST = 8  # steps
+_SHORTEST_PAUSE, _PAUSE_SHARE = 3, 0.4  # of the steps since the checkpoint
+
+
+@either
+def pause_after(steps: int) -> int:
+    """How many steps may go without the full graph, after so many since the checkpoint."""
+    return max(_SHORTEST_PAUSE, int(_PAUSE_SHARE * steps)) if steps >= _FULL_AT_FIRST else 0
+
+
+@Teamwork
+def freeze(team: int, full: Graph, full_steps: int, thin: Graph) -> None:
+    """An edge between blocks is never frozen, since that would join components of both."""
+    for block in each(team, len(full.sizes)):
+        components, slots = full.sizes[block]
+        room = np.empty((3, max(components, slots) + 1), np.uint32)
+        _freeze_block(full, full_steps, thin, block, room[0], room[1], room[2])
+
+
+@bare
+def _freeze_block(
+    full: Graph,
+    full_steps: int,
+    thin: Graph,
+    block: int,
+    frozen: np.ndarray,
+    doubted: np.ndarray,
+    label: np.ndarray,
+) -> None:
+    frozen_count, doubted_count = _sort_out(full, full_steps, block, frozen, doubted)
+    frozen, doubted = frozen[:frozen_count], doubted[:doubted_count]
+    start, stop = cities_in(block, len(full.frozen_degrees))
+    for city in range(unsigned(start), unsigned(stop)):
+        thin.frozen_degrees[city] = 0
+    cost = 0.0
+    for slot in frozen:
+        i, j = full.edges[slot, 0], full.edges[slot, 1]
+        thin.frozen_degrees[i] += 1
+        thin.frozen_degrees[j] += 1
+        cost += full.costs[slot]
+    thin.frozen_costs[block] = cost
+    thin.sizes[block, 0] = _label_components(full.ends, frozen, label[: stop - start + 1])
+    thin.sizes[block, 1] = len(doubted)
+    for k in range(len(doubted)):
+        slot, new = doubted[k], unsigned(full.starts[block] + k)
+        thin.edges[new, 0], thin.edges[new, 1] = full.edges[slot, 0], full.edges[slot, 1]
+        thin.ends[0, new], thin.ends[1, new] = label[full.ends[0, slot]], label[full.ends[1, slot]]
+        thin.costs[new] = full.costs[slot]
+
+
+@inlined
+def _sort_out(
+    full: Graph, full_steps: int, block: int, frozen: np.ndarray, doubted: np.ndarray
+) -> tuple[int, int]:
+    """List the slots to freeze and those to keep, and count them."""
+    frozen_count = doubted_count = unsigned(0)
+    for slot in range(unsigned(full.starts[block]), unsigned(full.starts[block + 1])):
+        uses = full.marks[slot] % KEPT
+        is_doubted = (uses > 0) & ((uses < full_steps) | (full.ends[1, slot] == OUTSIDE))
+        if full.ends[0, slot] == OUTSIDE:
+            is_doubted = full.entered[full.edges[slot, 1]]
+        frozen[frozen_count] = doubted[doubted_count] = slot
+        frozen_count += unsigned((uses > 0) & ~is_doubted)
+        doubted_count += unsigned(is_doubted)
+    return frozen_count, doubted_count
+
+
+@inlined
+def _label_components(ends: np.ndarray, frozen: np.ndarray, label: np.ndarray) -> int:
+    """Number those of the frozen edges from 1, and return their count."""
+    for city in range(len(label)):
+        label[city] = city
+    for slot in frozen:
+        a, b = _root_of(label, ends[0, slot]), _root_of(label, ends[1, slot])
+        label[max(a, b)] = min(a, b)
+    count = 0
+    for city in range(1, len(label)):
+        parent = label[unsigned(city)]  # the city itself, or one that has its label by now
+        count += parent == city
+        label[unsigned(city)] = count
+        label[unsigned(city)] = label[parent]
+    return count
+
+
+@inlined
+def _root_of(parent: np.ndarray, city: int) -> int:
+    root = parent[parent[city]]
+    while parent[root] != root:
+        root = parent[root]
+    return root

@@ -1,0 +1,163 @@
+"""The candidate graph's spanning tree under given penalties.
+
+Each block runs Boruvka's first rounds alone, in cache and on any thread. A component whose lightest
+edge leaves the block waits. *Groups* of eight blocks go on with what is left, then groups of eight
+of those, and so on up to the one that holds all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuhk.ascent.cpu.sparse.boruvka import OUTSIDE, Forest, contract, key_mask, new_forest
+from gpuhk.ascent.cpu.sparse.graph import Graph
+from gpuhk.geometry.blocks import block_of, cities_in
+from gpuhk.geometry.keys import NOT_ZERO, pack
+from gpuhk.runtime.compiled import either, inlined, inner, reused, signed, unsigned
+from gpuhk.runtime.teams import Teamwork, each
+
+_FAN_BITS = 3
+
+
+class Spanning(NamedTuple):
+    """What a group hands on stands at its first block, and from that block's first slot on."""
+
+    excess: np.ndarray  # each city's degree in the tree, less two
+    costs: np.ndarray  # of the tree edges that the group has chosen
+    left: np.ndarray  # (blocks, 2): how many components and edges
+    slots: np.ndarray  # of those edges
+    keys: np.ndarray
+    labels: np.ndarray  # by city: its component in its group, if it has such an edge
+
+
+@either
+def new_spanning(graph: Graph, excess: np.ndarray) -> Spanning:
+    blocks, slots = len(graph.sizes), len(graph.edges)
+    return Spanning(
+        excess,
+        np.empty(blocks),
+        np.empty((blocks, 2), np.intp),
+        np.empty(slots, np.uint32),
+        np.empty(slots),
+        np.empty(len(excess), np.uint32),
+    )
+
+
+@reused
+def span(graph: Graph, spanning: Spanning, pi: np.ndarray, mark: int, threads: int) -> float:
+    """Add the mark to the minimum spanning tree's slots, and set the excess. Return its cost."""
+    _span_blocks(threads, graph, spanning, pi, mark)
+    bits = signed(0)
+    while 1 << bits < len(graph.sizes):
+        groups = ((len(graph.sizes) - 1) >> (bits + _FAN_BITS)) + 1
+        _span_groups(min(threads, groups), graph, spanning, bits, mark)
+        bits += _FAN_BITS
+    return spanning.costs[0]
+
+
+@Teamwork
+def _span_blocks(team: int, graph: Graph, spanning: Spanning, pi: np.ndarray, mark: int) -> None:
+    for block in each(team, len(graph.sizes)):
+        components, edges = graph.sizes[block]
+        forest = new_forest(components + 1, edges)
+        _plant(graph, pi, block, forest)
+        start, stop = cities_in(block, len(pi))
+        for city in range(unsigned(start), unsigned(stop)):
+            spanning.excess[city] = graph.frozen_degrees[city] - 2
+        spanning.costs[block] = graph.frozen_costs[block]
+        _grow(graph, spanning, forest, block, components, edges, mark)
+
+
+@inner
+def _plant(graph: Graph, pi: np.ndarray, block: int, forest: Forest) -> None:
+    first, count, mask = unsigned(graph.starts[block]), graph.sizes[block, 1], key_mask(forest)
+    for e in range(unsigned(count)):
+        forest.tails[e] = graph.ends[0, first + e]
+    for e in range(unsigned(count)):
+        forest.heads[e], forest.slots[e] = graph.ends[1, first + e], first + e
+    edges, costs = graph.edges[first:], graph.costs[first:]
+    for e in range(unsigned(count)):
+        weight = costs[e] + (pi[edges[e, 0]] + pi[edges[e, 1]]) + NOT_ZERO
+        forest.keys[e] = pack(weight, e, mask)
+
+
+@Teamwork
+def _span_groups(team: int, graph: Graph, spanning: Spanning, bits: int, mark: int) -> None:
+    """Each of a group's parts holds 2^bits blocks."""
+    blocks = len(graph.sizes)
+    for group in each(team, ((blocks - 1) >> (bits + _FAN_BITS)) + 1):
+        offsets, components, edges = np.zeros(1 << _FAN_BITS, np.intp), signed(0), signed(0)
+        for part, block in enumerate(_parts_of(group, bits, blocks)):
+            offsets[part] = components
+            components += spanning.left[block, 0]
+            edges += spanning.left[block, 1]
+        forest = new_forest(components + 1, edges)
+        edges = _join_parts(graph, spanning, group, bits, offsets, forest)
+        taken = _grow(graph, spanning, forest, group << (bits + _FAN_BITS), components, edges, mark)
+        for slot in forest.chosen[:taken]:
+            graph.entered[graph.edges[slot, 1]] |= graph.ends[1, slot] == OUTSIDE
+
+
+@inlined
+def _parts_of(group: int, bits: int, blocks: int) -> range:
+    """The first block of each."""
+    size = 1 << (bits + _FAN_BITS)
+    return range(group * size, min((group + 1) * size, blocks), 1 << bits)
+
+
+@inner
+def _join_parts(
+    graph: Graph, spanning: Spanning, group: int, bits: int, offsets: np.ndarray, forest: Forest
+) -> int:
+    """Put what the parts left into the forest. Return the count of edges."""
+    e, cost, first_block = unsigned(0), 0.0, group << (bits + _FAN_BITS)
+    for block in _parts_of(group, bits, len(graph.sizes)):
+        cost += spanning.costs[block]
+        first = graph.starts[block]
+        for k in range(unsigned(first), unsigned(first + spanning.left[block, 1])):
+            i, j = graph.edges[spanning.slots[k], 0], graph.edges[spanning.slots[k], 1]
+            if not first_block <= block_of(i) < block:  # else it is an earlier part's to give
+                forest.tails[e] = _component_of(spanning, i, group, bits, offsets)
+                forest.heads[e] = _component_of(spanning, j, group, bits, offsets)
+                forest.slots[e] = spanning.slots[k]
+                forest.keys[e] = pack(spanning.keys[k], e, key_mask(forest))
+                e += unsigned(1)
+    spanning.costs[first_block] = cost
+    return signed(e)
+
+
+@inlined
+def _component_of(spanning: Spanning, city: int, group: int, bits: int, offsets: np.ndarray) -> int:
+    part = unsigned((block_of(city) >> bits) - (group << _FAN_BITS))
+    return offsets[part] + spanning.labels[city] if part < unsigned(len(offsets)) else OUTSIDE
+
+
+@inner
+def _grow(
+    graph: Graph,
+    spanning: Spanning,
+    forest: Forest,
+    block: int,
+    components: int,
+    edges: int,
+    mark: int,
+) -> int:
+    """Choose what edges can be chosen, and hand on the others. Return how many it chose."""
+    components_left, edges_left = contract(forest, components + 1, edges)
+    cost, taken = 0.0, components + 1 - components_left
+    for k in range(taken):
+        slot = forest.chosen[k]
+        i, j = graph.edges[slot, 0], graph.edges[slot, 1]
+        cost += graph.costs[slot]
+        graph.marks[slot] += mark
+        spanning.excess[i] += 1
+        spanning.excess[j] += 1
+    for e in range(edges_left):
+        a, b, slot = forest.tails[e], forest.heads[e], forest.slots[e]
+        i, j, entry = graph.edges[slot, 0], graph.edges[slot, 1], unsigned(graph.starts[block] + e)
+        spanning.slots[entry], spanning.keys[entry] = slot, forest.keys[e]
+        spanning.labels[i if a != OUTSIDE else j] = a if a != OUTSIDE else b
+        spanning.labels[j if b != OUTSIDE else i] = b if b != OUTSIDE else a
+    spanning.left[block, 0], spanning.left[block, 1] = components_left - 1, edges_left
+    spanning.costs[block] += cost
+    return taken
