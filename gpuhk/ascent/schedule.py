@@ -108,12 +108,13 @@ SAME_VALUE = 1e-7  # a tour on the candidates with less disagreement ends the as
 MOST_CANDIDATES = 6  # a city and checkpoint
 
 _OTHER_STEPS = 1.5
+_SMALL = 384  # cities
 # Larger instances need more patience to end as tight. Drift is a sum over the cities, so it is
 # noisier in smaller ones, and more of it is let pass; so too in huge ones, where travel is dear.
 # Sizes in between are interpolated.
-_SIZES = (20, 100, 316, 1000, 5000, 50_000)
-_PATIENCE = (0.8, 0.95, 1.75, 1.45, 1.7, 1.7)
-_NOISE = (7.0, 2.0, 1.4, 1.7, 1.05, 1.4)
+_SIZES = (20, 100, 316, _SMALL, 500, 1000, 5000, 50_000)
+_PATIENCE = (0.8, 0.95, 1.75, 1.7, 1.0, 1.0, 1.5, 1.5)
+_NOISE = (7.0, 2.0, 1.4, 1.4, 1.6, 1.7, 1.15, 1.4)
 
 
 class Stage(NamedTuple):
@@ -132,9 +133,17 @@ class Effort(NamedTuple):
     unsettled: float  # of drift or disagreement at the end
     retries: int
     stages: tuple[Stage, ...]
+    large_stages: tuple[Stage, ...]  # beyond _SMALL
 
 
 _OPENING = Stage(0.06, 4, np.inf, np.inf)  # on nearest neighbours
+_TIGHT_STAGES = (
+    _OPENING._replace(until=0.01),
+    Stage(0.04, 6, 1.0, 5e-3),
+    Stage(0.2, 6, 0.8, 1e-3),
+    Stage(0.55, 6, 0.6, 2e-4),
+    Stage(1.0, 6, 0.3, 5e-5),
+)
 EFFORTS = {
     "fast": Effort(
         steps=23,
@@ -145,6 +154,7 @@ EFFORTS = {
         unsettled=2e-3,
         retries=10,
         stages=(_OPENING, Stage(0.45, 6, 0.7, 2e-2), Stage(1.0, 5, 0.3, 2e-3)),
+        large_stages=(Stage(0.3, 6, np.inf, np.inf), Stage(1.0, 6, 0.7, 2e-3)),
     ),
     "default": Effort(
         steps=43,
@@ -160,6 +170,12 @@ EFFORTS = {
             Stage(0.68, 6, 0.5, 1e-3),
             Stage(1.0, 5, 0.3, 8e-5),
         ),
+        large_stages=(
+            _OPENING._replace(candidates=6),
+            Stage(0.3, 6, 0.9, 2.2e-3),
+            Stage(0.7, 6, 0.55, 3e-4),
+            Stage(1.0, 5, 0.45, 8e-5),
+        ),
     ),
     "tight": Effort(
         steps=400,
@@ -169,13 +185,8 @@ EFFORTS = {
         tolerance=2e-6,
         unsettled=1.2e-4,
         retries=60,
-        stages=(
-            _OPENING._replace(until=0.01),
-            Stage(0.04, 6, 1.0, 5e-3),
-            Stage(0.2, 6, 0.8, 1e-3),
-            Stage(0.55, 6, 0.6, 2e-4),
-            Stage(1.0, 6, 0.3, 5e-5),
-        ),
+        stages=_TIGHT_STAGES,
+        large_stages=_TIGHT_STAGES,
     ),
 }
 
@@ -204,8 +215,12 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     Matrices need not be geometric. Their clusters help less, so cities go further alone.
     """
     require_choice("effort", effort, EFFORTS)
-    chosen, stages = EFFORTS[effort], EFFORTS[effort].stages
-    chosen = _gentler(chosen) if directed else chosen
+    chosen = EFFORTS[effort]
+    if directed:
+        chosen = _gentler(chosen)
+    elif stack.n > _SMALL:
+        chosen = _for_many_cities(chosen)
+    stages = chosen.stages
     is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
     patience, noise = (float(np.interp(stack.n, _SIZES, x)) for x in (_PATIENCE, _NOISE))
     return Schedule(
@@ -232,6 +247,12 @@ def _gentler(effort: Effort) -> Effort:
         patience=0.5 * effort.patience,
         travelling_steps=2 * effort.travelling_steps,
     )
+
+
+def _for_many_cities(effort: Effort) -> Effort:
+    """Somewhere among them, penalties would find a gap in few candidates, and cause a retry."""
+    longer = round(1.2 * effort.travelling_steps)
+    return effort._replace(stages=effort.large_stages, travelling_steps=longer)
 
 
 # An instance's place in the schedule: a NumPy record with these fields, all zero at the start.
