@@ -1,34 +1,45 @@
-"""Where the sparse path's time goes, and which of its loops the compiler vectorised.
+"""Where a million cities' time goes on one thread, and the share that more threads cannot take.
 
-The profile is of a large instance, whose driver runs as Python and so shows each kernel.
+A large instance's driver runs as Python, and so shows each kernel. Everything counts as serial
+but teamwork that has more than one piece.
 """
 
-import cProfile
-import pstats
-import re
+import time
+from collections import Counter
+from typing import Any
 
-import numba
+from common import timed
 
 import gpuhk
-from gpuhk.ascent.choice import choose
-from gpuhk.ascent.cpu.sparse import graph, step
-from gpuhk.ascent.protocol import new_monitor
-from gpuhk.ascent.stacks import bound_stack
-from gpuhk.geometry import search
+from gpuhk.ascent.protocol import LARGE
 from gpuhk.instances.families import RandomClass
+from gpuhk.runtime.teams import Teamwork
 
-stack, choice = RandomClass().draw(16_000, 0, 0, 10), choose("cpu", 1)
-gpuhk.bound(stack.instance(0), "cpu")
-with cProfile.Profile() as profile:
-    bound_stack(stack, choice, "default", new_monitor())
-stats = pstats.Stats(profile).get_stats_profile()
-for name, spent in sorted(stats.func_profiles.items(), key=lambda x: -x[1].tottime)[:10]:
-    print(f"{name:24} {spent.tottime / stats.total_tt:4.0%}")
+CORES = 64
+calls: list[tuple[str, int, float]] = []
+run = Teamwork.__call__
 
-for kernel in (step.move_cities, step.measure, graph._span_blocks, search._search_some):
-    fresh = numba.njit(error_model="numpy")(kernel.py_func)  # cached code has no listing
-    fresh.compile(kernel.signatures[0])
-    packed = re.findall(
-        r"\bv(?:add|sub|mul|min|max|sqrt)pd\b", fresh.inspect_asm(kernel.signatures[0])
-    )
-    print(f"{kernel.__name__:24} {len(packed)} packed float instructions")
+
+def run_and_note(teamwork: Teamwork, threads: int, *arguments: Any) -> int:
+    began = time.perf_counter()
+    pieces = run(teamwork, threads, *arguments)
+    calls.append((teamwork.kernel.__name__, pieces, time.perf_counter() - began))
+    return pieces
+
+
+Teamwork.__call__ = run_and_note
+for family in ("uniform", "clustered"):
+    gpuhk.bound(RandomClass(family).draw(4 * LARGE, 0, 0, 1).instance(0), "cpu")
+    instance = RandomClass(family).draw(10**6, 0, 0, 1).instance(0)
+    calls.clear()
+    total = timed(gpuhk.bound, instance, "cpu", threads=1)[1]
+    shared = [call for call in calls if call[1] > 1]
+    serial = total - sum(seconds for _, _, seconds in shared)
+    spread = sum(seconds / min(pieces, CORES) for _, pieces, seconds in shared)
+    print(f"{family}: {total:.1f} s, of which {serial / total:.1%} is serial")
+    print(f"  {CORES} cores could gain at most {total / (serial + spread):.0f} times")
+    by_kernel: Counter[str] = Counter()
+    for name, _, seconds in shared:
+        by_kernel[name] += seconds
+    for name, seconds in by_kernel.most_common(14):
+        print(f"  {name:20} {seconds / total:4.0%}")
