@@ -73,9 +73,9 @@ FIRST_CLUSTER_WEIGHT, CLUSTER_WEIGHT = 0.8, 0.11
 CLUSTER_FLOOR = 0.16  # these three are in units
 FULL_FLOOR_MOAT = 0.167
 NARROWEST_MOAT = 0.03
-# A huge cluster pulls only across a wide moat. Otherwise it lacks only a few scattered cities,
-# whose excesses add up to noise, and a nest of such clusters sinks those cities for good.
-HUGE_CLUSTER, NARROWEST_HUGE_MOAT = 2000, 1.0
+# A large cluster has the lower weight from the start. The first one would throw a whole region too
+# far, or sink the few stray cities that a nest of such clusters leaves out.
+LARGE_CLUSTER = 400
 # A branch's pull is this share of the edge that it hangs by. In the mirror image, which tears
 # neighbours apart, no edge counts as longer than the unit.
 BRANCH_WEIGHT = 0.1
@@ -108,13 +108,24 @@ SAME_VALUE = 1e-7  # a tour on the candidates with less disagreement ends the as
 MOST_CANDIDATES = 6  # a city and checkpoint
 
 _OTHER_STEPS = 1.5
-_SMALL = 384  # cities
-# Larger instances need more patience to end as tight. Drift is a sum over the cities, so it is
-# noisier in smaller ones, and more of it is let pass; so too in huge ones, where travel is dear.
-# Sizes in between are interpolated.
-_SIZES = (20, 100, 316, _SMALL, 500, 1000, 5000, 50_000)
-_PATIENCE = (0.8, 0.95, 1.75, 1.7, 1.0, 1.0, 1.5, 1.5)
-_NOISE = (7.0, 2.0, 1.4, 1.4, 1.6, 1.7, 1.15, 1.4)
+# Among more cities than this, penalties would find a gap in few candidates, and cause a retry.
+_SMALL = 384
+# Larger instances need more patience to end as tight, though wider candidates make up for some.
+# Drift is a sum over the cities, so it is noisier in smaller ones, and more of it is let pass; so
+# too in huge ones, where travel is dear. Sizes in between are interpolated.
+_BY_SIZE = np.transpose(
+    [
+        # cities, patience, noise, travel
+        (20, 0.8, 7.0, 1.0),
+        (100, 0.95, 2.0, 1.0),
+        (316, 1.75, 1.4, 1.0),
+        (_SMALL, 1.7, 1.4, 1.0),
+        (500, 1.0, 1.6, 1.2),
+        (1000, 1.0, 1.7, 1.2),
+        (5000, 1.5, 1.15, 1.2),
+        (50_000, 1.5, 1.4, 1.0),
+    ]
+)
 
 
 class Stage(NamedTuple):
@@ -133,17 +144,9 @@ class Effort(NamedTuple):
     unsettled: float  # of drift or disagreement at the end
     retries: int
     stages: tuple[Stage, ...]
-    large_stages: tuple[Stage, ...]  # beyond _SMALL
 
 
 _OPENING = Stage(0.06, 4, np.inf, np.inf)  # on nearest neighbours
-_TIGHT_STAGES = (
-    _OPENING._replace(until=0.01),
-    Stage(0.04, 6, 1.0, 5e-3),
-    Stage(0.2, 6, 0.8, 1e-3),
-    Stage(0.55, 6, 0.6, 2e-4),
-    Stage(1.0, 6, 0.3, 5e-5),
-)
 EFFORTS = {
     "fast": Effort(
         steps=23,
@@ -154,7 +157,6 @@ EFFORTS = {
         unsettled=2e-3,
         retries=10,
         stages=(_OPENING, Stage(0.45, 6, 0.7, 2e-2), Stage(1.0, 5, 0.3, 2e-3)),
-        large_stages=(Stage(0.3, 6, np.inf, np.inf), Stage(1.0, 6, 0.7, 2e-3)),
     ),
     "default": Effort(
         steps=43,
@@ -170,12 +172,6 @@ EFFORTS = {
             Stage(0.68, 6, 0.5, 1e-3),
             Stage(1.0, 5, 0.3, 8e-5),
         ),
-        large_stages=(
-            _OPENING._replace(candidates=6),
-            Stage(0.3, 6, 0.9, 2.2e-3),
-            Stage(0.7, 6, 0.55, 3e-4),
-            Stage(1.0, 5, 0.45, 8e-5),
-        ),
     ),
     "tight": Effort(
         steps=400,
@@ -185,8 +181,33 @@ EFFORTS = {
         tolerance=2e-6,
         unsettled=1.2e-4,
         retries=60,
-        stages=_TIGHT_STAGES,
-        large_stages=_TIGHT_STAGES,
+        stages=(
+            _OPENING._replace(until=0.01),
+            Stage(0.04, 6, 1.0, 5e-3),
+            Stage(0.2, 6, 0.8, 1e-3),
+            Stage(0.55, 6, 0.6, 2e-4),
+            Stage(1.0, 6, 0.3, 5e-5),
+        ),
+    ),
+}
+# Beyond _SMALL. Wider candidates make less noise, so less drift is let pass on the way.
+_LARGE_EFFORTS = EFFORTS | {
+    "fast": EFFORTS["fast"]._replace(
+        steps=20,
+        tolerance=1e-3,
+        stages=(
+            Stage(0.08, 5, np.inf, np.inf),
+            Stage(0.37, 5, 0.5, 9e-3),
+            Stage(1.0, 5, 0.3, 1.6e-3),
+        ),
+    ),
+    "default": EFFORTS["default"]._replace(
+        stages=(
+            _OPENING._replace(candidates=6),
+            Stage(0.3, 6, 0.9, 2.2e-3),
+            Stage(0.7, 6, 0.55, 3e-4),
+            Stage(1.0, 5, 0.45, 8e-5),
+        ),
     ),
 }
 
@@ -215,14 +236,11 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     Matrices need not be geometric. Their clusters help less, so cities go further alone.
     """
     require_choice("effort", effort, EFFORTS)
-    chosen = EFFORTS[effort]
-    if directed:
-        chosen = _gentler(chosen)
-    elif stack.n > _SMALL:
-        chosen = _for_many_cities(chosen)
+    chosen = (EFFORTS if stack.n <= _SMALL else _LARGE_EFFORTS)[effort]
+    chosen = _gentler(EFFORTS[effort]) if directed else chosen
     stages = chosen.stages
     is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
-    patience, noise = (float(np.interp(stack.n, _SIZES, x)) for x in (_PATIENCE, _NOISE))
+    _, patience, noise, travel = (float(np.interp(stack.n, _BY_SIZE[0], x)) for x in _BY_SIZE)
     return Schedule(
         ends=np.array([0.0, *(stage.until for stage in stages)]),
         candidates=np.array([stage.candidates for stage in stages], np.int32),
@@ -231,7 +249,7 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
         retries=chosen.retries,
         tolerance=chosen.tolerance,
         tick=1 / (chosen.steps if is_planar else _OTHER_STEPS * chosen.steps),
-        travelling_tick=1 / chosen.travelling_steps,
+        travelling_tick=1 / (travel * chosen.travelling_steps),
         patience=chosen.patience * patience,
         first_size=chosen.first_size,
         unit_stride=0.6 if directed else 0.83 if stack.metric == metrics.MATRIX else 0.205,
@@ -247,12 +265,6 @@ def _gentler(effort: Effort) -> Effort:
         patience=0.5 * effort.patience,
         travelling_steps=2 * effort.travelling_steps,
     )
-
-
-def _for_many_cities(effort: Effort) -> Effort:
-    """Somewhere among them, penalties would find a gap in few candidates, and cause a retry."""
-    longer = round(1.2 * effort.travelling_steps)
-    return effort._replace(stages=effort.large_stages, travelling_steps=longer)
 
 
 # An instance's place in the schedule: a NumPy record with these fields, all zero at the start.

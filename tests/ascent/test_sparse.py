@@ -68,10 +68,8 @@ def test_a_city_moves_with_every_cluster_that_holds_it(n):
 
     above, root = linkage.clusters.above, n - 2
     moats = np.where(above[:-1] < root, np.r_[linkage.weights, 0][above[:-1]] - linkage.weights, 0)
-    moats[
-        (linkage.sizes >= schedule.HUGE_CLUSTER) & (moats < schedule.NARROWEST_HUGE_MOAT * unit)
-    ] = 0
-    pulls = [schedule.cluster_pull(moat, 0.5, unit, np.inf) for moat in moats]
+    weights = np.where(linkage.sizes < schedule.LARGE_CLUSTER, 0.5, schedule.CLUSTER_WEIGHT)
+    pulls = np.vectorize(schedule.cluster_pull)(moats, weights, unit, np.inf)
     excess = sums_by_node(linkage.clusters, climber.excess)[:-1]
     excess = excess.clip(-schedule.LARGEST_SET_EXCESS, schedule.LARGEST_SET_EXCESS)
     shifts = pulls * excess * (schedule.SET_GAIN + schedule.SET_FRESHNESS)

@@ -47,14 +47,13 @@ def _pull_clusters(
     team: int, linkage: Linkage, climber: Climber, weight: float, pulls: np.ndarray
 ) -> None:
     """A moat is the weight at which a cluster is merged, less the weight at which it formed."""
-    merges, wide = linkage.weights, rule.NARROWEST_HUGE_MOAT * climber.unit
+    merges = linkage.weights
     for piece in each(team, piece_count(len(pulls))):
         for node in piece_of(piece, len(pulls)):
             above = linkage.clusters.above[node]
             moat = merges[above] - merges[node] if above < len(merges) else 0.0
-            if linkage.sizes[node] >= rule.HUGE_CLUSTER and moat < wide:
-                moat = 0.0
-            pulls[node] = cluster_pull(moat, weight, climber.unit, climber.widest_moat)
+            share = weight if linkage.sizes[node] < rule.LARGE_CLUSTER else rule.CLUSTER_WEIGHT
+            pulls[node] = cluster_pull(moat, share, climber.unit, climber.widest_moat)
 
 
 @either
