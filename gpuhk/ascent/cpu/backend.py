@@ -22,7 +22,7 @@ DENSE_UP_TO = MOST_CITIES  # `benchmarks/crossover.py` has the sparse path overt
 
 _WORK_A_STACK, _WORK_A_CITY = 30_000_000, 100  # about half a second, which dwarfs Python's share
 _NUMBERS_A_STACK = 2**21
-_BYTES_A_CITY = 1200  # at the peak, with room for a graph that retries have grown
+_BYTES_A_CITY = 950  # at the peak, with room for a graph that retries have grown
 _BYTES_AN_ARC = 24
 _TWO_PAIRS_UP_TO = 112  # cities; more slots hide more waiting, until their keys overflow the cache
 

@@ -16,6 +16,7 @@ from gpuhk.ascent.cpu.rule import (
 from gpuhk.ascent.cpu.sparse.climb import climb, size_of
 from gpuhk.ascent.cpu.sparse.graph import (
     IN_TREE,
+    Graph,
     candidate_graph,
     marked_edges,
 )
@@ -89,9 +90,7 @@ def ascend(
     best, trial, proved = np.zeros(n), np.zeros(n), -np.inf
     while True:
         promised, is_tour, tree, used = climb(
-            candidate_graph(
-                cities, kept, with_found(linkage.tree, found, np.inf, threads), threads
-            ),
+            _graph_of(cities, kept, linkage, found, threads),
             climber,
             clusters,
             branches,
@@ -129,7 +128,9 @@ def ascend(
                 break
             copy(threads, climber.pi, climber.anchor)
             clusters = cluster_sets(linkage, climber, constants.CLUSTER_WEIGHT, threads)
-            if course.travelling and not was_travelling:
+            if not course.travelling:
+                branches = (clusters, clusters)  # frees the clusters before
+            elif not was_travelling:
                 branches = _both_images(first_tree, first_costs, climber, threads)
         if coming == len(schedule.drifts):  # it goes on after all
             limits, k = _wanted(schedule, course.stage, climber.reach)
@@ -138,6 +139,13 @@ def ascend(
         kept = used if course.leash else tree
     _in_original_order(best, cities.original, penalties)
     return proved
+
+
+@either
+def _graph_of(
+    cities: Cities, kept: np.ndarray, linkage: Linkage, found: np.ndarray, threads: int
+) -> Graph:
+    return candidate_graph(cities, kept, with_found(linkage.tree, found, np.inf, threads), threads)
 
 
 @either

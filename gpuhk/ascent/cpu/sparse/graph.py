@@ -55,36 +55,40 @@ def new_graph(n: int, starts: np.ndarray) -> Graph:
 @reused
 def candidate_graph(cities: Cities, kept: np.ndarray, fresh: np.ndarray, threads: int) -> Graph:
     """The edges of the two lists, which together must connect cities 1..N-1."""
-    n = len(cities.data)
-    old, new = by_block(kept, n, threads), by_block(fresh, n, threads)
-    starts = np.empty(len(old.starts), np.intp)
-    codes = np.empty(len(old.edges) + len(new.edges), np.uint64)
-    _encode_blocks(threads, old, new, codes, starts)
-    lay_out(starts, signed(0))
-    graph = new_graph(n, starts)
-    _fill_slots(threads, cities, old, new, codes, graph)
+    codes, firsts, starts = _encoded(kept, fresh, len(cities.data), threads)
+    graph = new_graph(len(cities.data), starts)
+    _fill_slots(threads, cities, codes, firsts, graph)
     return graph
+
+
+@either
+def _encoded(
+    kept: np.ndarray, fresh: np.ndarray, n: int, threads: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The edges as one number each, with hardly any repeats; each block's first code and slot."""
+    old, new = by_block(kept, n, threads), by_block(fresh, n, threads)
+    codes = np.empty(len(old.edges) + len(new.edges), np.uint64)
+    firsts, starts = np.empty(len(old.starts), np.intp), np.empty(len(old.starts), np.intp)
+    _encode_blocks(threads, old, new, codes, firsts, starts)
+    lay_out(starts, signed(0))
+    return codes, firsts, starts
 
 
 @Teamwork
 def _encode_blocks(
-    team: int, old: Grouped, new: Grouped, codes: np.ndarray, counts: np.ndarray
+    team: int, old: Grouped, new: Grouped, codes: np.ndarray, firsts: np.ndarray, counts: np.ndarray
 ) -> None:
-    """Write each block's edges as one number each, with hardly any repeats."""
     for block in each(team, len(counts) - 1):
-        own = codes[_first_code(block, old, new) : _first_code(block + 1, old, new)]
         kept = old.edges[old.starts[block] : old.starts[block + 1]]
+        fresh = new.edges[new.starts[block] : new.starts[block + 1]]
+        firsts[block] = old.starts[block] + new.starts[block]
+        own = codes[firsts[block] : firsts[block] + len(kept) + len(fresh)]
         _encode(kept, unsigned(_KEPT_CODE), own)
-        _encode(new.edges[new.starts[block] : new.starts[block + 1]], unsigned(0), own[len(kept) :])
+        _encode(fresh, unsigned(0), own[len(kept) :])
         table = np.empty(signed(mask_for(2 * len(own))) + 1, np.uint32)
         entries, counts[block] = np.empty(len(own), np.uint32), len(own)
         for scrambler in SCRAMBLERS:
             counts[block] = _drop_repeats(own[: counts[block]], scrambler, table, entries)
-
-
-@inlined
-def _first_code(block: int, old: Grouped, new: Grouped) -> int:
-    return old.starts[block] + new.starts[block]
 
 
 @inlined
@@ -114,20 +118,17 @@ def _drop_repeats(codes: np.ndarray, scrambler: int, table: np.ndarray, entries:
 
 @Teamwork
 def _fill_slots(
-    team: int, cities: Cities, old: Grouped, new: Grouped, codes: np.ndarray, graph: Graph
+    team: int, cities: Cities, codes: np.ndarray, firsts: np.ndarray, graph: Graph
 ) -> None:
     for block in each(team, len(graph.sizes)):
-        own, first = codes[_first_code(block, old, new) :], graph.starts[block]
+        own, first = codes[firsts[block] :], graph.starts[block]
         start, stop = cities_in(block, len(cities.data))
         graph.sizes[block, 0], graph.sizes[block, 1] = stop - start, graph.starts[block + 1] - first
         for city in range(unsigned(start), unsigned(stop)):
             graph.frozen_degrees[city] = 0
         for e in range(graph.sizes[block, 1]):
-            slot, i, j = (
-                unsigned(first + e),
-                narrow(own[e] << unsigned(1) >> unsigned(33)),
-                narrow(own[e]),
-            )
+            i, j = narrow(own[e] << unsigned(1) >> unsigned(33)), narrow(own[e])
+            slot = unsigned(first + e)
             graph.edges[slot, 0], graph.edges[slot, 1] = i, j
             graph.ends[0, slot], graph.ends[1, slot] = _within(i, start), _within(j, start)
             graph.costs[slot] = cost(cities.rule, cities.data, i, j)
