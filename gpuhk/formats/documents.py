@@ -11,7 +11,8 @@ from gpuhk.formats.source import opened
 def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
     with opened(path) as source:
         try:
-            stored = json.loads("".join(block.text for block in text_of(source)[1]))
+            blocks = text_of(source, any_length=True)[1]
+            stored = json.loads("".join(block.text for block in blocks))
         except (ValueError, RecursionError) as error:
             cause = getattr(error, "msg", "it is too deep or too long")
             raise source.error(

@@ -52,12 +52,12 @@ _BY_OPENING = {
 }
 
 
-def text_of(source: Source) -> tuple[str, Iterator[Block]]:
+def text_of(source: Source, any_length: bool = False) -> tuple[str, Iterator[Block]]:
     """The opening text, to tell the kind by, and all the blocks."""
     for signature, cause in _BY_SIGNATURE.items():
         if re.match(signature, source.head, re.DOTALL):
             raise source.unknown(cause)
-    blocks = (block for block in source.blocks() if block.text.strip())
+    blocks = (block for block in source.blocks(any_length) if block.text.strip())
     first = next(blocks, None)
     if first is None:
         raise source.unknown("the file is empty")

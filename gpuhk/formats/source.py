@@ -77,13 +77,15 @@ class Source(NamedTuple):
     def unknown(self, cause: str) -> GpuhkError:
         return UnknownKind(f"{self.label}: {cause}")
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, any_length: bool = False) -> Iterator[Block]:
+        """Lines of `any_length` are for a text that is read whole anyway."""
+        longest = -1 if any_length else LONGEST_LINE
         reader = io.TextIOWrapper(self.stream, _encoding(self.head), "gpuhk-legacy")
         line = 1
         while text := reader.read(_BLOCK):
             if "\0" not in text:
-                rest = reader.readline(LONGEST_LINE)
-                if len(rest) == LONGEST_LINE:
+                rest = reader.readline(longest)
+                if len(rest) == longest:
                     where = line + text.count("\n")
                     raise self.error(f"the line is longer than {LONGEST_LINE:,} characters", where)
                 text += rest

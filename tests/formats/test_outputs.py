@@ -61,6 +61,14 @@ def test_the_check_of_large_instances_agrees_with_prim(tmp_path, monkeypatch):
     assert checker.verify(instance, certificate) == by_prim
 
 
+def test_a_certificate_may_be_longer_than_a_line_of_an_instance(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpuhk.formats.source._BLOCK", 64)
+    monkeypatch.setattr("gpuhk.formats.source.LONGEST_LINE", 64)
+    result = gpuhk.bound(INSTANCES["float"])
+    certificate = certified(INSTANCES["float"], result, tmp_path)
+    assert np.array_equal(certificate.penalties, result.penalties)
+
+
 def test_a_certificate_of_version_1_opens(write):
     """Written by the first release; it must verify in every later one."""
     digest = "sha256:44b0b58eb7cb7824ba03937efb8e5cb744abb790dc9360e790c5c070fc1f4750"
