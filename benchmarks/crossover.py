@@ -3,7 +3,7 @@
 import numpy as np
 from common import timed
 
-from gpuhk.ascent.cpu.backend import ascend_densely, ascend_sparsely
+from gpuhk.ascent.cpu.backend import DENSE_UP_TO, ascend_densely, ascend_sparsely
 from gpuhk.ascent.protocol import new_monitor
 from gpuhk.ascent.schedule import schedule_for
 from gpuhk.instances.families import RandomClass
@@ -11,7 +11,7 @@ from gpuhk.instances.families import RandomClass
 FAMILIES = ("uniform", "clustered", "matrix")
 
 print("the sparse path's time over the dense one's:", *FAMILIES)
-for n in (128, 256, 320, 384, 448, 512):
+for n in (128, 256, 320, DENSE_UP_TO):
     ratios = []
     for family in FAMILIES:
         stack = RandomClass(family).draw(n, 0, 0, 64)

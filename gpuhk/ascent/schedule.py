@@ -120,8 +120,8 @@ _BY_SIZE = np.transpose(
         (100, 0.95, 2.0, 1.0),
         (316, 1.75, 1.4, 1.0),
         (_SMALL, 1.7, 1.4, 1.0),
-        (500, 1.0, 1.6, 1.2),
-        (1000, 1.0, 1.7, 1.2),
+        (500, 1.1, 1.6, 1.2),
+        (1000, 1.15, 1.7, 1.2),
         (5000, 1.5, 1.15, 1.2),
         (50_000, 1.5, 1.4, 1.0),
     ]
@@ -193,7 +193,7 @@ EFFORTS = {
 # Beyond _SMALL. Wider candidates make less noise, so less drift is let pass on the way.
 _LARGE_EFFORTS = EFFORTS | {
     "fast": EFFORTS["fast"]._replace(
-        steps=20,
+        steps=19,
         tolerance=1e-3,
         stages=(
             Stage(0.08, 5, np.inf, np.inf),

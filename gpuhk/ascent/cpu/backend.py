@@ -18,7 +18,7 @@ from gpuhk.instances.repeats import Repeats
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.machine import instructions, require_memory
 
-DENSE_UP_TO = MOST_CITIES  # `benchmarks/crossover.py` has the sparse path overtake about here
+DENSE_UP_TO = MOST_CITIES  # here, which path wins depends on the shape: `benchmarks/crossover.py`
 
 _WORK_A_STACK, _WORK_A_CITY = 30_000_000, 100  # about half a second, which dwarfs Python's share
 _NUMBERS_A_STACK = 2**21
