@@ -13,6 +13,8 @@ BOUND = ("bound", tsplib_file("berlin52"))
 with tempfile.TemporaryDirectory() as folder:
     lkh, first = lkh_seconds(1000, 2), command("batch", GPUHK_CACHE_DIR=folder)[1]
     print(f"first batch: {first:.1f} s, or {first / lkh:.1f} of LKH's ascents at N = 1,000")
+    first = command("batch", "-n", 1000, "--count", 1, GPUHK_CACHE_DIR=folder)[1]
+    print(f"first batch on the sparse path: {first:.1f} s")
     for words in (("--help",), BOUND):
         times = sorted(command(*words, GPUHK_CACHE_DIR=folder)[1] for _ in range(5))
         print(f"gpuhk {words[0]}: median {times[2]:.2f} s", flush=True)
