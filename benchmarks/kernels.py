@@ -18,7 +18,7 @@ from gpuhk.ascent.cuda.arguments import OUTCOME, fill
 from gpuhk.ascent.cuda.launch import kernel_arguments
 from gpuhk.ascent.cuda.layout import STATE_BYTES, VARIANTS, Layout, layout_of
 from gpuhk.ascent.cuda.source import kernel_source
-from gpuhk.ascent.schedule import schedule_for
+from gpuhk.ascent.efforts import schedule_for
 from gpuhk.bench.resources import ARCHITECTURES, compile_for, occupancy
 from gpuhk.instances.families import RandomClass
 from gpuhk.instances.stack import Stack

@@ -9,8 +9,9 @@ from common import timed
 
 from gpuhk.ascent.cpu.dense import ascend, exact, scales, sets, step, trees
 from gpuhk.ascent.cpu.dense.slots import Room, new_room
+from gpuhk.ascent.efforts import schedule_for
 from gpuhk.ascent.protocol import new_monitor, no_bounds
-from gpuhk.ascent.schedule import CLUSTER_WEIGHT, schedule_for
+from gpuhk.ascent.schedule import CLUSTER_WEIGHT
 from gpuhk.geometry.prepare import kernel_input
 from gpuhk.geometry.space import Rule
 from gpuhk.instances.families import RandomClass

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.ascent.choice import Choice, choose
+from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.ascent.protocol import ABANDON, CLOCK, ORDER, PROVED, STEP, WRAP_UP, new_monitor
-from gpuhk.ascent.schedule import EFFORTS
 from gpuhk.ascent.stacks import bound_stack
 from gpuhk.instances.forbidden import no_tour
 from gpuhk.instances.instance import Instance, require_instance

@@ -39,10 +39,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuhk.instances import metrics
-from gpuhk.instances.stack import Stack
-from gpuhk.runtime.errors import require_choice
-
 LARGEST_CITY_EXCESS, LARGEST_SET_EXCESS = 9.0, 3.0
 # The share of the latest excess in an average, and its further share in a move.
 CITY_GAIN, CITY_FRESHNESS = 0.048, 0.113
@@ -107,111 +103,6 @@ LEASHED_UNTIL = 0.7  # on the clock; later steps are too small to run away
 SAME_VALUE = 1e-7  # a tour on the candidates with less disagreement ends the ascent
 MOST_CANDIDATES = 6  # a city and checkpoint
 
-_OTHER_STEPS = 1.5
-# Among more cities than this, penalties would find a gap in few candidates, and cause a retry.
-_SMALL = 384
-# Larger instances need more patience to end as tight, though wider candidates make up for some.
-# Drift is a sum over the cities, so it is noisier in smaller ones, and more of it is let pass; so
-# too in huge ones, where travel is dear. Sizes in between are interpolated.
-_BY_SIZE = np.transpose(
-    [
-        # cities, patience, noise, travel
-        (20, 0.8, 7.0, 1.0),
-        (100, 0.95, 2.0, 1.0),
-        (316, 1.75, 1.4, 1.0),
-        (_SMALL, 1.7, 1.4, 1.0),
-        (500, 1.1, 1.6, 1.0),
-        (1000, 1.15, 1.7, 1.0),
-        (2000, 1.25, 1.55, 1.2),
-        (5000, 1.5, 1.15, 1.2),
-        (50_000, 1.5, 1.4, 1.0),
-    ]
-)
-
-
-class Stage(NamedTuple):
-    until: float  # on the clock
-    candidates: int  # a city, at most
-    reach: float  # largest alpha of a candidate, in means of the unit and the second edge
-    drift: float  # at which travelling starts
-
-
-class Effort(NamedTuple):
-    steps: int  # at the clock's full pace
-    travelling_steps: int
-    patience: float  # with unrest; more of it keeps the clock slow for longer
-    first_size: float
-    tolerance: float  # of disagreement
-    unsettled: float  # of drift or disagreement at the end
-    retries: int
-    stages: tuple[Stage, ...]
-
-
-_OPENING = Stage(0.06, 4, np.inf, np.inf)  # on nearest neighbours
-EFFORTS = {
-    "fast": Effort(
-        steps=23,
-        travelling_steps=90,
-        patience=0.06,
-        first_size=1.0,
-        tolerance=3e-4,
-        unsettled=2e-3,
-        retries=10,
-        stages=(_OPENING, Stage(0.45, 6, 0.7, 2e-2), Stage(1.0, 5, 0.3, 2e-3)),
-    ),
-    "default": Effort(
-        steps=43,
-        travelling_steps=220,
-        patience=1.0,
-        first_size=0.79,
-        tolerance=5e-5,
-        unsettled=1.2e-4,
-        retries=30,
-        stages=(
-            _OPENING,
-            Stage(0.35, 6, 0.7, 5e-3),
-            Stage(0.68, 6, 0.5, 1e-3),
-            Stage(1.0, 5, 0.3, 8e-5),
-        ),
-    ),
-    "tight": Effort(
-        steps=400,
-        travelling_steps=1200,
-        patience=0.5,
-        first_size=0.79,
-        tolerance=2e-6,
-        unsettled=1.2e-4,
-        retries=60,
-        stages=(
-            _OPENING._replace(until=0.01),
-            Stage(0.04, 6, 1.0, 5e-3),
-            Stage(0.2, 6, 0.8, 1e-3),
-            Stage(0.55, 6, 0.6, 2e-4),
-            Stage(1.0, 6, 0.3, 5e-5),
-        ),
-    ),
-}
-# Beyond _SMALL. Wider candidates make less noise, so less drift is let pass on the way.
-_LARGE_EFFORTS = EFFORTS | {
-    "fast": EFFORTS["fast"]._replace(
-        steps=19,
-        tolerance=1e-3,
-        stages=(
-            Stage(0.08, 5, np.inf, np.inf),
-            Stage(0.37, 5, 0.5, 9e-3),
-            Stage(1.0, 5, 0.3, 1.6e-3),
-        ),
-    ),
-    "default": EFFORTS["default"]._replace(
-        stages=(
-            _OPENING._replace(candidates=6),
-            Stage(0.3, 6, 0.9, 2.2e-3),
-            Stage(0.7, 6, 0.55, 3e-4),
-            Stage(1.0, 5, 0.45, 8e-5),
-        ),
-    ),
-}
-
 
 class Schedule(NamedTuple):
     """An effort laid out for kernels. Stage s runs from ends[s] to ends[s + 1]."""
@@ -229,43 +120,6 @@ class Schedule(NamedTuple):
     unit_stride: float
     unsettled: float
     directed: bool
-
-
-def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
-    """Points in the Euclidean plane come to rest soonest, and others get more steps.
-
-    Matrices need not be geometric. Their clusters help less, so cities go further alone.
-    """
-    require_choice("effort", effort, EFFORTS)
-    chosen = (EFFORTS if stack.n <= _SMALL else _LARGE_EFFORTS)[effort]
-    chosen = _gentler(EFFORTS[effort]) if directed else chosen
-    stages = chosen.stages
-    is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
-    _, patience, noise, travel = (float(np.interp(stack.n, _BY_SIZE[0], x)) for x in _BY_SIZE)
-    return Schedule(
-        ends=np.array([0.0, *(stage.until for stage in stages)]),
-        candidates=np.array([stage.candidates for stage in stages], np.int32),
-        reaches=np.array([stage.reach for stage in stages]),
-        drifts=np.array([noise * stage.drift for stage in stages]),
-        retries=chosen.retries,
-        tolerance=chosen.tolerance,
-        tick=1 / (chosen.steps if is_planar else _OTHER_STEPS * chosen.steps),
-        travelling_tick=1 / (travel * chosen.travelling_steps),
-        patience=chosen.patience * patience,
-        first_size=chosen.first_size,
-        unit_stride=0.6 if directed else 0.83 if stack.metric == metrics.MATRIX else 0.205,
-        unsettled=noise * chosen.unsettled,
-        directed=directed,
-    )
-
-
-def _gentler(effort: Effort) -> Effort:
-    """Two penalties a city make twice the noise, so steps are smaller and travel takes longer."""
-    return effort._replace(
-        first_size=0.6 * effort.first_size,
-        patience=0.5 * effort.patience,
-        travelling_steps=2 * effort.travelling_steps,
-    )
 
 
 # An instance's place in the schedule: a NumPy record with these fields, all zero at the start.

@@ -6,8 +6,8 @@ from itertools import chain
 import numpy as np
 
 from gpuhk.ascent.choice import Choice
+from gpuhk.ascent.efforts import schedule_for
 from gpuhk.ascent.protocol import Bounds, NeedsChecking, no_bounds
-from gpuhk.ascent.schedule import schedule_for
 from gpuhk.geometry.proof import ROUNDING_MARGIN
 from gpuhk.instances.checks import LARGEST_COST, Fault
 from gpuhk.instances.forbidden import exceeds_every_tour, with_forbidden_edges

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpuhk.ascent.choice import Choice, choose
+from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.ascent.protocol import ORDER
-from gpuhk.ascent.schedule import EFFORTS
 from gpuhk.ascent.stacks import bound_stack
 from gpuhk.formats.results import result_rows
 from gpuhk.instances.forbidden import no_tour

@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from gpuhk.ascent.schedule import EFFORTS
+from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.formats.source import opened, whole_text
 from gpuhk.instances.families import RandomClass
 from gpuhk.runtime.errors import GpuhkError, require_choice

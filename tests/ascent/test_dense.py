@@ -18,8 +18,8 @@ from gpuhk.ascent.cpu.backend import DENSE_UP_TO, ascend_densely, ascend_sparsel
 from gpuhk.ascent.cpu.dense import trees
 from gpuhk.ascent.cpu.dense.ascend import ascend_stack
 from gpuhk.ascent.cpu.dense.slots import new_room
+from gpuhk.ascent.efforts import schedule_for
 from gpuhk.ascent.protocol import new_monitor
-from gpuhk.ascent.schedule import schedule_for
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.compiled import cache_root
 from tests.oracles import matrix_of, one_tree_value, uniform

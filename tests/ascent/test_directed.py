@@ -10,8 +10,8 @@ from hypothesis import given
 import gpuhk
 from gpuhk import GpuhkError, Instance
 from gpuhk.ascent.choice import choose
+from gpuhk.ascent.efforts import schedule_for
 from gpuhk.ascent.protocol import new_monitor
-from gpuhk.ascent.schedule import schedule_for
 from gpuhk.formats.certificates import Certificate, digest_of
 from gpuhk.instances.families import RandomClass
 from gpuhk.instances.stack import Stack

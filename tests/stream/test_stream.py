@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gpuhk
 from gpuhk import GpuhkError, GpuhkWarning, Instance
-from gpuhk.ascent.schedule import EFFORTS
+from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.instances.families import RandomClass
 from gpuhk.instances.stack import regrouped
 from tests.oracles import matrix_of, shortest_tour, uniform

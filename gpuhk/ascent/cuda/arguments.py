@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuhk.ascent.schedule import EFFORTS
+from gpuhk.ascent.efforts import EFFORTS
 
 # Bits of an outcome's findings.
 FAULTY, FORBIDDEN_EDGES, FRACTIONAL = 1, 2, 4
