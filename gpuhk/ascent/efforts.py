@@ -94,7 +94,7 @@ EFFORTS = {
     ),
 }
 # Beyond _SMALL. Wider candidates make less noise, so less drift is let pass on the way.
-_LARGE_EFFORTS = EFFORTS | {
+LARGE_EFFORTS = EFFORTS | {
     "fast": EFFORTS["fast"]._replace(
         steps=19,
         tolerance=1e-3,
@@ -121,7 +121,7 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     Matrices need not be geometric. Their clusters help less, so cities go further alone.
     """
     require_choice("effort", effort, EFFORTS)
-    chosen = (EFFORTS if stack.n <= _SMALL else _LARGE_EFFORTS)[effort]
+    chosen = (EFFORTS if stack.n <= _SMALL else LARGE_EFFORTS)[effort]
     chosen = _gentler(EFFORTS[effort]) if directed else chosen
     stages = chosen.stages
     is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
