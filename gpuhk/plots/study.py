@@ -70,7 +70,7 @@ def _draw_convergence(axes: Axes, study: Study, label: str) -> None:
     _draw_samples(axes, study.bounds(label), published.BOUNDS.get(label, {}))
     with suppress(GpuhkError):  # the table of constants says why there is no fit
         curve = study.fit(label)
-        sizes = np.geomspace(min(curve.points), max(curve.points))
+        sizes = np.geomspace(min(curve.sizes), max(curve.sizes))
         axes.plot(sizes, [curve.at(n).value for n in sizes], color=OURS, lw=0.8, label="our fit")
     if limits := published.constants(label):
         axes.axhline(limits[0].value, color=THEIRS, lw=0.8, ls=":", label="published limit")

@@ -1,16 +1,31 @@
 """A study's rows, summarised by class and size."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpuhk.instances.families import RandomClass
 from gpuhk.runtime.errors import GpuhkError
+from gpuhk.study.controls import CONTROL_COUNT, steadied
 from gpuhk.study.plan import Plan
-from gpuhk.study.statistics import Z95, Estimate, Fit, Sample, adjusted_means, fit, powers_for
+from gpuhk.study.rows import SCHEMA
+from gpuhk.study.statistics import (
+    Z95,
+    Estimate,
+    Fit,
+    Means,
+    Sample,
+    Series,
+    adjusted_means,
+    fit,
+    powers_for,
+)
 from gpuhk.study.store import Store
 
 FEWEST_GAPS = 10
@@ -23,14 +38,13 @@ class Measured(NamedTuple):
     exact: np.ndarray
     tour: np.ndarray
     proved: int  # tours
+    ascent: np.ndarray
+    controls: np.ndarray  # a row an instance, NaN where it has none
+    shortfalls: dict[str, np.ndarray]  # by ascent
 
     @property
     def gaps(self) -> np.ndarray:
         return (100 * (self.tour / self.exact - 1))[~np.isnan(self.tour)]
-
-    @property
-    def shortfalls(self) -> np.ndarray:
-        return (self.exact - self.bound)[~np.isnan(self.exact)]
 
     @property
     def variance_reduction(self) -> float:
@@ -54,32 +68,33 @@ class Study:
         (plan, runs), (table, missing) = store.manifest(), store.rows()
         if not len(table):
             raise GpuhkError(f"{folder} holds no finished shard yet: run its plan")
-        column = {name: table[name].to_numpy() for name in table.column_names}
+        others = pa.concat_tables([SCHEMA.empty_table(), *(x.rows for x in store.other_shards())])
         cells: dict[str, dict[int, Measured]] = {}
         for cell in sorted(plan.cells, key=lambda cell: cell.n):
-            rows = np.flatnonzero(column["n"] == cell.n)
-            rows = rows[column["class"][rows] == cell.label]
-            if len(rows):
+            is_of_cell = (pc.field("class") == cell.label) & (pc.field("n") == cell.n)
+            if len(rows := table.filter(is_of_cell)):
                 scale = cell.n ** RandomClass.named(cell.label).exponent
-                bound, exact, tour = (
-                    column[name][rows] / scale for name in ("bound", "exact", "tour")
-                )
-                proved = sum(map(bool, column["optimal"][rows]))
-                cells.setdefault(cell.label, {})[cell.n] = Measured(bound, exact, tour, proved)
+                measured = _measured(rows, others.filter(is_of_cell), scale)
+                cells.setdefault(cell.label, {})[cell.n] = measured
         return cls(plan, runs, missing, cells)
 
     def bounds(self, label: str) -> dict[int, Sample]:
         return self._samples(label, "bound")
 
-    def shortfalls(self, label: str) -> dict[int, Sample]:
-        return self._samples(label, "shortfalls")
+    def series(self, label: str) -> dict[str, Series]:
+        """By ascent, as each has a shortfall of its own."""
+        cells = self.cells[label]
+        ascents = sorted({name for cell in cells.values() for name in set(cell.ascent)})
+        return {name: _series(cells, name) for name in ascents}
+
+    def means(self, label: str) -> Means:
+        return adjusted_means(*self.series(label).values())
 
     def gaps(self, label: str) -> dict[int, Sample]:
         return self._samples(label, "gaps")
 
     def fit(self, label: str) -> Fit:
-        points = adjusted_means(self.bounds(label), self.shortfalls(label))
-        return fit(points, powers_for(RandomClass.named(label)))
+        return fit(self.means(label), powers_for(RandomClass.named(label)))
 
     def optimal_constant(self, label: str) -> tuple[Estimate, int]:
         """C_OPT, and the size whose gap it rests on.
@@ -107,3 +122,30 @@ class Study:
     def _samples(self, label: str, what: str) -> dict[int, Sample]:
         values = {n: getattr(cell, what) for n, cell in self.cells.get(label, {}).items()}
         return {n: Sample.of(x) for n, x in values.items() if len(x)}
+
+
+def _measured(rows: pa.Table, others: pa.Table, scale: float) -> Measured:
+    bound, exact, tour = (rows[name].to_numpy() / scale for name in ("bound", "exact", "tour"))
+    controls = np.full((len(rows), CONTROL_COUNT), np.nan)
+    known = pc.list_flatten(rows["controls"]).to_numpy().reshape(-1, CONTROL_COUNT)
+    controls[rows["controls"].is_valid().to_numpy()] = known
+    proved, ascent = sum(map(bool, rows["optimal"].to_pylist())), rows["ascent"].to_numpy()
+    shortfalls = {name: x / scale for name, x in _shortfalls(rows, others).items()}
+    return Measured(bound, exact, tour, proved, ascent, controls, shortfalls)
+
+
+def _shortfalls(rows: pa.Table, others: pa.Table) -> dict[str, np.ndarray]:
+    solved = rows.filter(pc.field("exact").is_valid())
+    exact = dict(zip(solved["index"].to_pylist(), solved["exact"].to_pylist(), strict=True))
+    found: dict[str, dict[int, float]] = defaultdict(dict)
+    for row in (*others.to_pylist(), *solved.to_pylist()):
+        if row["index"] in exact:
+            found[row["ascent"]][row["index"]] = exact[row["index"]] - row["bound"]
+    return {name: np.array(list(by_index.values())) for name, by_index in found.items()}
+
+
+def _series(cells: dict[int, Measured], ascent: str) -> Series:
+    own = [(n, x, x.ascent == ascent) for n, x in cells.items() if ascent in x.ascent]
+    bounds, worth = steadied([(n, x.bound[rows], x.controls[rows]) for n, x, rows in own])
+    measured = {n: x.shortfalls[ascent] for n, x in cells.items() if ascent in x.shortfalls}
+    return Series(bounds, {n: Sample.of(x) for n, x in measured.items()}, worth)

@@ -9,7 +9,7 @@ import numpy as np
 from gpuhk.instances.families import RandomClass
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.study import published
-from gpuhk.study.statistics import Estimate, Fit, Sample, adjusted_means, fit, powers_for
+from gpuhk.study.statistics import Estimate, Fit, Sample, fit, powers_for
 
 
 class Expectation(NamedTuple):
@@ -21,8 +21,7 @@ class Expectation(NamedTuple):
 
 def published_fit(label: str) -> Fit:
     """The paper's fit, redone from its tables, which also yields the covariance."""
-    points = adjusted_means(published.BOUNDS[label], published.SHORTFALLS[label])
-    return fit(points, powers_for(RandomClass.named(label)))
+    return fit(published.means(label), powers_for(RandomClass.named(label)))
 
 
 def expectation(family: RandomClass, n: int, folder: Path | None = None) -> Expectation:
@@ -39,7 +38,7 @@ def expectation(family: RandomClass, n: int, folder: Path | None = None) -> Expe
         curve = published_fit(label) if label in published.BOUNDS else None
         gaps, source = published.GAPS.get(label, {}), f"published: {published.CITATION}"
     if curve:
-        normalised, low, high = curve.at(n), min(curve.points), max(curve.points)
+        normalised, low, high = curve.at(n), min(curve.sizes), max(curve.sizes)
         if not low <= n <= high:
             cautions.append(
                 f"N = {n:,} is outside the fit's range of {low:,} to {high:,}: "

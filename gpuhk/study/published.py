@@ -1,6 +1,6 @@
 """The figures published by Johnson, McGeoch and Rothberg (SODA 1996), by class and size."""
 
-from gpuhk.study.statistics import Z95, Estimate, Sample
+from gpuhk.study.statistics import Z95, Estimate, Means, Sample, Series, adjusted_means
 
 CITATION = "Johnson, McGeoch and Rothberg (1996)"
 _PLANE, _TORUS = "uniform-2d-euclidean", "uniform-2d-euclidean-torus"
@@ -91,6 +91,10 @@ _CONSTANTS = {
     "uniform-3d-euclidean": ((0.6968, 0.0002), (0.6980, 0.0003)),
     "uniform-4d-euclidean": ((0.7228, 0.0002), (0.7234, 0.0003)),
 }
+
+
+def means(label: str) -> Means:
+    return adjusted_means(Series(BOUNDS.get(label, {}), SHORTFALLS.get(label, {})))
 
 
 def constants(label: str) -> list[Estimate]:

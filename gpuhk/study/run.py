@@ -1,5 +1,6 @@
 """Run a plan's missing tasks, on this machine's threads or on a Dask cluster."""
 
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import cache, partial
@@ -15,6 +16,7 @@ from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.machine import free_memory, thread_count
 from gpuhk.runtime.threads import Deadline, in_order
 from gpuhk.study.plan import Plan
+from gpuhk.study.rows import ascents_in, is_of_this_source
 from gpuhk.study.store import Store
 from gpuhk.study.tasks import Task, as_one, compute, gpu_room, joined, shares, tasks_of
 
@@ -38,23 +40,43 @@ def run_study(
     progress: Callable[[StudyProgress], None] = lambda _: None,
 ) -> StudyProgress:
     store, workers = Store(folder), thread_count(threads)
+
+    def computed(tasks: list[Task]) -> closing[Finished]:
+        if scheduler:
+            return closing(_on_cluster(tasks, backend, scheduler))
+        return closing(_here(tasks, backend, workers))
+
     with store.writing(plan):
         tasks = list(tasks_of(plan))
-        missing = [task for task in tasks if store.read(task) is None]
-        kept = len(tasks) - len(missing)
+        ascents = {x: ascents_in(rows) for x in tasks if (rows := store.read(x)) is not None}
+        missing, kept = [task for task in tasks if task not in ascents], len(ascents)
         state = StudyProgress(kept, len(tasks), kept, sum(map(store.has_file, missing)), "")
         progress(state)
-        results = (
-            _on_cluster(missing, backend, scheduler)
-            if scheduler
-            else _here(missing, backend, workers)
-        )
-        with closing(results):
+        with computed(missing) as results:
             for task, rows in results:
                 store.write(task, rows)
+                ascents[task] = ascents_in(rows)
                 state = state._replace(done=state.done + 1, cell=f"{task.label}, N = {task.n}")
                 progress(state)
+        if again := {x.bounds_only: x for x in _lacking_shortfalls(store, ascents)}:
+            with computed(list(again)) as results:
+                for task, rows in results:
+                    store.write_other(task, rows, beside=store.read(again[task]))
     return state
+
+
+def _lacking_shortfalls(store: Store, ascents: dict[Task, set[str]]) -> Iterator[Task]:
+    """Tasks with exact bounds, which today's ascent has not bounded though their class uses it."""
+    used: dict[str, set[str]] = defaultdict(set)
+    others: dict[tuple[str, int, int, int], set[str]] = defaultdict(set)
+    for task, names in ascents.items():
+        used[task.label] |= set(filter(is_of_this_source, names))
+    for task, rows in store.other_shards():
+        others[task.label, task.n, task.start, task.stop] |= ascents_in(rows)
+    for task, names in ascents.items():
+        known = names | others[task.label, task.n, task.start, task.stop]
+        if task.exact > task.start and used[task.label] - known:
+            yield task
 
 
 def _here(tasks: list[Task], backend: str, threads: int) -> Finished:

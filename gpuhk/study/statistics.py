@@ -62,6 +62,28 @@ class Sample(NamedTuple):
         return float(stdtrit(max(self.size - 1, 1), 0.975)) * self.estimate.error
 
 
+class Series(NamedTuple):
+    """What one ascent measured of a class, by size."""
+
+    bounds: dict[int, Sample]
+    shortfalls: dict[int, Sample]
+    worth: float = 1.0  # of each bound, in bounds that no control variate has steadied
+
+
+class Means(NamedTuple):
+    """Estimates of the exact bound's mean. Sizes that borrow one shortfall share its error."""
+
+    sizes: list[int]
+    values: np.ndarray
+    covariance: np.ndarray
+
+    def at(self, n: int) -> Estimate | None:
+        if n not in self.sizes:
+            return None
+        k = self.sizes.index(n)
+        return Estimate(float(self.values[k]), math.sqrt(self.covariance[k, k]))
+
+
 class Fit(NamedTuple):
     """The sum of coefficient / N^power. The first coefficient is the asymptotic constant."""
 
@@ -69,7 +91,7 @@ class Fit(NamedTuple):
     coefficients: np.ndarray
     covariance: np.ndarray
     chi_squared: float
-    points: dict[int, Estimate]
+    sizes: list[int]
 
     def term(self, k: int) -> Estimate:
         return Estimate(float(self.coefficients[k]), math.sqrt(self.covariance[k, k]))
@@ -82,7 +104,7 @@ class Fit(NamedTuple):
 
     @property
     def freedom(self) -> int:
-        return len(self.points) - len(self.powers)
+        return len(self.sizes) - len(self.powers)
 
     @property
     def p_value(self) -> float:
@@ -97,36 +119,60 @@ def powers_for(family: RandomClass) -> list[float]:
     return [k / family.dim for k in range(4)]
 
 
-def adjusted_means(bounds: dict[int, Sample], shortfalls: dict[int, Sample]) -> dict[int, Estimate]:
-    """Mean normalised bounds plus the ascent's shortfall at the nearest size that measured it."""
-    usable = {n: x for n, x in bounds.items() if n >= SMALLEST_FITTED and x.size >= _FEWEST_SAMPLES}
-    measured = [n for n, x in shortfalls.items() if x.size > 1]
-    # The variance falls about as 1/N, which lends small samples a steadier one.
-    pooled = sum(n * x.deviation**2 * (x.size - 1) for n, x in usable.items())
-    pooled /= max(sum(x.size - 1 for x in usable.values()), 1)
-    means = {}
-    for n, sample in usable.items():
-        variance = sample.deviation**2
-        if sample.size < _TRUSTED_SAMPLES:
-            variance += (pooled / n - variance) * (1 - sample.size / _TRUSTED_SAMPLES)
-        nearest = min(measured, key=lambda m: abs(math.log(m / n)), default=None)
-        short = Estimate(0.0, 0.0) if nearest is None else shortfalls[nearest].estimate
-        means[n] = Estimate(
-            sample.mean + short.value, math.sqrt(variance / sample.size + short.error**2)
-        )
-    return means
+def adjusted_means(*series: Series) -> Means:
+    """Each ascent's mean bounds plus its own shortfall, weighed together at each size."""
+    parts = [_adjusted(x) for x in series]
+    sizes = sorted({n for part in parts for n in part.sizes})
+    weights = [
+        np.equal.outer(sizes, part.sizes) * [x.worth * x.bounds[n].size for n in part.sizes]
+        for x, part in zip(series, parts, strict=True)
+    ]
+    totals = sum(weight.sum(axis=1, keepdims=True) for weight in weights)
+    values, covariance = np.zeros(len(sizes)), np.zeros((len(sizes), len(sizes)))
+    for weight, part in zip(weights, parts, strict=True):
+        shares = weight / totals
+        values += shares @ part.values
+        covariance += shares @ part.covariance @ shares.T
+    return Means(sizes, values, covariance)
 
 
-def fit(points: dict[int, Estimate], powers: Sequence[float]) -> Fit:
-    points = {n: x for n, x in sorted(points.items()) if x.error > 0}
-    if len(points) <= len(powers):
+def _adjusted(series: Series) -> Means:
+    """Each size takes the shortfall of the nearest one that measured it."""
+    usable = {
+        n: x for n, x in series.bounds.items() if n >= SMALLEST_FITTED and x.size >= _FEWEST_SAMPLES
+    }
+    values = np.array([x.mean for x in usable.values()])
+    covariance = np.diag(_variances_of_means(usable))
+    if measured := [n for n, x in series.shortfalls.items() if x.size > 1]:
+        lenders = np.array([min(measured, key=lambda m: abs(math.log(m / n))) for n in usable])
+        for n in measured:
+            short, borrows = series.shortfalls[n].estimate, lenders == n
+            values[borrows] += short.value
+            covariance[np.ix_(borrows, borrows)] += short.error**2
+    return Means(list(usable), values, covariance)
+
+
+def _variances_of_means(samples: dict[int, Sample]) -> np.ndarray:
+    """The variance falls about as 1/N, which lends small samples a steadier one."""
+    n = np.array(list(samples))
+    size, _, deviation = np.reshape(list(samples.values()), (-1, 3)).T
+    pooled = (n * deviation**2) @ (size - 1) / max((size - 1).sum(), 1)
+    trust = np.minimum(size / _TRUSTED_SAMPLES, 1)
+    return (trust * deviation**2 + (1 - trust) * pooled / n) / size
+
+
+def fit(means: Means, powers: Sequence[float]) -> Fit:
+    """By generalised least squares."""
+    varies = np.diag(means.covariance) > 0
+    sizes = np.array(means.sizes, int)[varies]
+    if len(sizes) <= len(powers):
         raise GpuhkError(
             f"too little data: the fit needs {len(powers) + 1} sizes from N = {SMALLEST_FITTED} up "
-            f"with {_FEWEST_SAMPLES} or more samples, and has {len(points)}"
+            f"with {_FEWEST_SAMPLES} or more samples, and has {len(sizes)}"
         )
-    values, errors = np.array(list(points.values())).T
-    design = np.array(list(points), float)[:, None] ** -np.array(powers) / errors[:, None]
-    inverse = np.linalg.pinv(design)
-    coefficients = inverse @ (values / errors)
-    chi_squared = float(((design @ coefficients - values / errors) ** 2).sum())
-    return Fit(np.array(powers), coefficients, inverse @ inverse.T, chi_squared, points)
+    root = np.linalg.cholesky(means.covariance[np.ix_(varies, varies)])
+    design = np.linalg.solve(root, sizes[:, None] ** -np.array(powers, float))
+    values, inverse = np.linalg.solve(root, means.values[varies]), np.linalg.pinv(design)
+    coefficients = inverse @ values
+    chi_squared = float(((design @ coefficients - values) ** 2).sum())
+    return Fit(np.array(powers), coefficients, inverse @ inverse.T, chi_squared, sizes.tolist())

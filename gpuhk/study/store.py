@@ -1,6 +1,9 @@
 """A study's folder: manifest.json, and shards/*.parquet with a row an instance.
 
 A shard carries its task and a digest of its rows. One that fails either check counts as missing.
+
+other-ascents/ holds shards too, with bounds of the same instances by other ascents. Beside the
+exact bounds in shards/, they measure those ascents' shortfalls.
 """
 
 import hashlib
@@ -9,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -20,15 +23,22 @@ from gpuhk.formats.documents import read_document
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.machine import hardware, versions
 from gpuhk.study.plan import Plan
-from gpuhk.study.tasks import SCHEMA, Task, tasks_of
+from gpuhk.study.rows import FIRST_SCHEMA, SCHEMA, ascents_in, upgraded
+from gpuhk.study.tasks import Task, tasks_of
 
-STUDY_FORMAT, STUDY_VERSION = "gpuhk-study", 1
+STUDY_FORMAT, STUDY_VERSION = "gpuhk-study", 2
+
+
+class Shard(NamedTuple):
+    task: Task
+    rows: pa.Table
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self.shards = folder, folder / "shards"
         self.manifest_path = folder / "manifest.json"
+        self.others = folder / "other-ascents"
 
     def manifest(self) -> tuple[Plan, list[dict[str, Any]]]:
         """The plan, and a record of each run."""
@@ -58,8 +68,9 @@ class Store:
             raise GpuhkError(f"cannot write to {self.folder}: {error.strerror}") from error
         try:
             runs, began = self._runs_before(plan), datetime.now(UTC)
-            for leftover in (*self.folder.glob(UNFINISHED), *self.shards.glob(UNFINISHED)):
-                leftover.unlink()
+            for folder in (self.folder, self.shards, self.others):
+                for leftover in folder.glob(UNFINISHED):
+                    leftover.unlink()
             run: dict[str, Any] = {"began": began.isoformat(timespec="seconds"), "seconds": None}
             run |= {"versions": versions(), "hardware": hardware()}
             self._write_manifest(plan, [*runs, run])
@@ -70,18 +81,26 @@ class Store:
             lock.release()
 
     def write(self, task: Task, rows: pa.Table) -> None:
-        with atomic_file(self._path(task)) as file:
-            pq.write_table(rows.replace_schema_metadata(_seal(task, rows)), file)
+        """An outgrown shard is kept aside if it is from another ascent."""
+        if earlier := _read(self._path(task)):
+            self.write_other(*earlier, beside=rows)
+        _write(self._path(task), task, rows)
+
+    def write_other(self, task: Task, rows: pa.Table, beside: pa.Table) -> None:
+        if (ascents := ascents_in(rows)) != ascents_in(beside):
+            make_folder(self.others)
+            name = f"{self._path(task).stem}-by-{'-'.join(sorted(ascents))}.parquet"
+            _write(self.others / name, task, rows)
 
     def read(self, task: Task) -> pa.Table | None:
         """None if the shard is missing, damaged, or from a smaller plan."""
-        try:
-            with pq.ParquetFile(self._path(task)) as file:
-                rows = file.read(use_threads=False)
-            sound = rows.schema.equals(SCHEMA) and rows.schema.metadata == _seal(task, rows)
-        except (OSError, ValueError, pa.ArrowException):
-            return None
-        return rows if sound else None
+        shard = _read(self._path(task))
+        return shard.rows if shard and shard.task == task else None
+
+    def other_shards(self) -> list[Shard]:
+        plan = self.manifest()[0]
+        shards = filter(None, map(_read, sorted(self.others.glob("*.parquet"))))
+        return [x for x in shards if (x.task.seed, x.task.effort) == (plan.seed, plan.effort)]
 
     def has_file(self, task: Task) -> bool:
         return self._path(task).exists()
@@ -117,8 +136,25 @@ class Store:
         return self.shards / f"{task.label}-n{task.n}-{task.start:09d}.parquet"
 
 
-def _seal(task: Task, rows: pa.Table) -> dict[bytes, bytes]:
+def _write(path: Path, task: Task, rows: pa.Table) -> None:
+    with atomic_file(path) as file:
+        pq.write_table(rows.replace_schema_metadata(_seal(task, rows, STUDY_VERSION)), file)
+
+
+def _read(path: Path) -> Shard | None:
+    """Of any version. None if it is missing or damaged."""
+    try:
+        with pq.ParquetFile(path) as file:
+            rows = file.read(use_threads=False)
+        task = Task(*json.loads(rows.schema.metadata[b"gpuhk"])["task"])
+        version = (FIRST_SCHEMA, SCHEMA).index(rows.schema) + 1
+    except (OSError, ValueError, TypeError, KeyError, pa.ArrowException):
+        return None
+    if rows.schema.metadata != _seal(task, rows, version):
+        return None
+    return Shard(task, upgraded(rows) if version == 1 else rows)
+
+
+def _seal(task: Task, rows: pa.Table, version: int) -> dict[bytes, bytes]:
     digest = hashlib.sha256(json.dumps(rows.to_pydict()).encode()).hexdigest()
-    return {
-        b"gpuhk": json.dumps({"version": STUDY_VERSION, "task": task, "sha256": digest}).encode()
-    }
+    return {b"gpuhk": json.dumps({"version": version, "task": task, "sha256": digest}).encode()}

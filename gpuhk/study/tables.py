@@ -10,7 +10,7 @@ from gpuhk.study import published
 from gpuhk.study.analysis import FEWEST_GAPS, Study
 from gpuhk.study.expect import published_fit
 from gpuhk.study.library import LibraryGap
-from gpuhk.study.statistics import Estimate, adjusted_means
+from gpuhk.study.statistics import Estimate
 
 _NORMS = {"euclidean": "L2", "manhattan": "L1", "chebyshev": "Linf"}
 
@@ -38,6 +38,7 @@ def tables_of(study: Study, library: list[LibraryGap]) -> list[Table]:
         _shortfalls(study),
         *_fits(study),
         _variance(study),
+        _controls(study),
         _library(library),
     ]
     return [table for table in tables if table.rows or table.remarks]
@@ -84,57 +85,60 @@ def _bounds(study: Study) -> Table:
         ("half_width_95", "±95%"),
         ("published", "paper"),
     )
+    adjusted = _decimals(6, ("adjusted", "HK"), ("adjusted_95", "±95%"))
     table = Table(
         "bounds",
         "Ascent's bound / N^((d-1)/d) (Tables 6, 7, 9)",
-        [_CLASS, _N, _SAMPLES, *numbers, _Z],
+        [_CLASS, _N, _SAMPLES, *numbers, *adjusted, _Z],
     )
     for label in study.cells:
-        paper = published.BOUNDS.get(label, {})
-        adjusted = adjusted_means(study.bounds(label), study.shortfalls(label))
-        their_adjusted = adjusted_means(paper, published.SHORTFALLS.get(label, {}))
+        paper, means = published.BOUNDS.get(label, {}), study.means(label)
         for n, ours in study.bounds(label).items():
-            z = adjusted[n].z_against(their_adjusted.get(n)) if n in adjusted else None
+            exact = means.at(n)
             table.add(
                 label,
                 n,
-                ours.size,
-                ours.mean,
-                ours.deviation,
+                *ours,
                 ours.half_width,
                 paper[n].mean if n in paper else None,
-                z,
+                exact and exact.value,
+                exact and exact.half_width,
+                exact and exact.z_against(published.means(label).at(n)),
             )
-    table.remarks.append("z compares the means after each side's own shortfall is added.")
+    table.remarks.append(
+        "HK is the mean with each ascent's own shortfall added, and with control variates where "
+        "the class has them. z compares it with the paper's mean plus the paper's shortfall."
+    )
     return table
 
 
 def _shortfalls(study: Study) -> Table:
-    numbers = _decimals(6, ("mean", "mean"), ("half_width_95", "±95%"))
+    numbers = [
+        *_decimals(6, ("mean", "mean"), ("half_width_95", "±95%")),
+        *_decimals(4, ("percent", "% of HK")),
+        *_decimals(5, ("published", "paper")),
+    ]
     table = Table(
         "shortfalls",
         "Shortfall, (HK - ascent) / N^((d-1)/d) (Tables 6, 7, 9)",
-        [
-            _CLASS,
-            _N,
-            _SAMPLES,
-            *numbers,
-            *_decimals(4, ("percent", "% of HK")),
-            *_decimals(5, ("published", "paper")),
-            _Z,
-        ],
+        [_CLASS, _N, _SAMPLES, *numbers, _Z, Column("ascent", "ascent", str)],
     )
-    for label in study.cells:
-        for n, ours in study.shortfalls(label).items():
-            theirs = published.SHORTFALLS.get(label, {}).get(n)
-            percent = 100 * ours.mean / (study.cells[label][n].bound.mean() + ours.mean)
-            z = ours.estimate.z_against(theirs and theirs.estimate)
-            table.add(
-                label, n, ours.size, ours.mean, ours.half_width, percent, theirs and theirs.mean, z
-            )
+    for label, cells in study.cells.items():
+        for ascent, series in study.series(label).items():
+            for n, ours in series.shortfalls.items():
+                theirs = published.SHORTFALLS.get(label, {}).get(n)
+                percent = 100 * ours.mean / (cells[n].bound.mean() + ours.mean)
+                z = ours.estimate.z_against(theirs and theirs.estimate)
+                beside = (theirs and theirs.mean, z, ascent)
+                table.add(label, n, ours.size, ours.mean, ours.half_width, percent, *beside)
+            if all(x.size < 2 for x in series.shortfalls.values()):
+                table.remarks.append(
+                    f"{short_name(label)}: the shortfall of the ascent {ascent} is not measured, "
+                    "so its bounds count as they are, a little too low."
+                )
     if table.rows:
         table.remarks.append(
-            "These are two different ascents: a negative z means that ours is closer."
+            "The paper has another ascent: a negative z means that ours is closer."
         )
     return table
 
@@ -205,6 +209,17 @@ def _variance(study: Study) -> Table:
         for n, cell in cells.items():
             if len(cell.gaps) >= FEWEST_GAPS:
                 table.add(label, n, len(cell.gaps), cell.variance_reduction)
+    return table
+
+
+def _controls(study: Study) -> Table:
+    title = "Variance of the bound over that which control variates leave"
+    columns = [_CLASS, Column("ascent", "ascent", str), *_decimals(1, ("factor", "factor"))]
+    table = Table("control_variates", title, columns)
+    for label in study.cells:
+        for ascent, series in study.series(label).items():
+            if series.worth > 1:
+                table.add(label, ascent, series.worth)
     return table
 
 

@@ -17,22 +17,11 @@ from gpuhk.instances.instance import Instance
 from gpuhk.lp.api import solve
 from gpuhk.lp.choice import open_engine
 from gpuhk.runtime.threads import Deadline
+from gpuhk.study.controls import controls_of, has_controls
 from gpuhk.study.plan import Plan
+from gpuhk.study.rows import SCHEMA, ascent_name
 from gpuhk.tours.api import KICKS_BEFORE_PROOF, Wish, find_tour
 
-SCHEMA = pa.schema(
-    {
-        "class": pa.string(),
-        "n": pa.int64(),
-        "index": pa.int64(),
-        "bound": pa.float64(),
-        "exact": pa.float64(),
-        "tour": pa.float64(),
-        "optimal": pa.bool_(),
-        "backend": pa.string(),
-        "seconds": pa.float64(),
-    }
-)
 _choice = cache(lambda backend: choose(backend, 1))
 
 
@@ -49,6 +38,10 @@ class Task(NamedTuple):
     seed: int
     effort: str
     kicks: int
+
+    @property
+    def bounds_only(self) -> "Task":
+        return self._replace(exact=self.start, tours=self.start, optimal=self.start)
 
 
 def tasks_of(plan: Plan) -> Iterator[Task]:
@@ -125,9 +118,11 @@ def compute(task: Task, backend: str, deadline: Deadline | None = None) -> pa.Ta
         stack = family.draw(task.n, task.seed, first, min(size, task.stop - first))
         began = time.perf_counter()
         bounds, used = bound_stack(stack, choice, task.effort, new_monitor())
+        controls = controls_of(family, stack).tolist() if has_controls(family, task.n) else None
         seconds = (time.perf_counter() - began) / len(stack)
         for k, value in enumerate(bounds.values.tolist()):
             row = {"class": task.label, "n": task.n, "index": first + k, "bound": value}
+            row |= {"ascent": ascent_name(used), "controls": controls and controls[k]}
             began = time.perf_counter()
             if first + k < task.exact:
                 row |= _extras(

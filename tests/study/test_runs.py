@@ -142,7 +142,7 @@ def test_a_plan_may_grow_but_not_change(plan, undisturbed, tmp_path, write):
         with pytest.raises(GpuhkError, match=cause):
             run_study(changed, folder, "cpu")
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert (manifest["version"], len(manifest["runs"])) == (1, 2)
+    assert (manifest["version"], len(manifest["runs"])) == (2, 2)
 
 
 def test_a_second_writer_is_refused(plan_file, plan, tmp_path):

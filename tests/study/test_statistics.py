@@ -5,7 +5,7 @@ from gpuhk import GpuhkError
 from gpuhk.instances.families import RandomClass
 from gpuhk.study import published
 from gpuhk.study.expect import expectation, published_fit
-from gpuhk.study.statistics import Estimate, Sample, adjusted_means, fit
+from gpuhk.study.statistics import Estimate, Means, Sample, Series, adjusted_means, fit
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_intervals_cover_at_their_nominal_rate(counts):
             n: Sample.of(random.normal(truth[n], 0.2 / n**0.5, k))
             for n, k in zip(sizes, counts, strict=True)
         }
-        curve = fit(adjusted_means(samples, {}), [0, 0.5, 1, 1.5])
+        curve = fit(adjusted_means(Series(samples, {})), [0, 0.5, 1, 1.5])
         last = samples[31622]
         hits.append(
             [
@@ -47,7 +47,7 @@ def test_intervals_cover_at_their_nominal_rate(counts):
 
 def test_too_little_data_gives_a_message():
     with pytest.raises(GpuhkError, match="needs 3 sizes"):
-        fit({100: Estimate(1, 0.1), 200: Estimate(1, 0.1)}, [0, 1])
+        fit(Means([100, 200], np.ones(2), np.eye(2)), [0, 1])
 
 
 def test_errors_of_a_product():
