@@ -17,6 +17,7 @@ LAYERS = [
     ["formats", "geometry"],
     ["ascent", "verify"],
     ["lp"],
+    ["branching"],
     ["tours"],
     ["stream"],
     ["study", "bench"],

@@ -20,7 +20,7 @@ from gpuhk.instances.instance import (
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline, watched
 from gpuhk.tours.lengths import gap_percent, length_of
-from gpuhk.tours.search import Report, default_kicks, meets, search_tour, tour_length
+from gpuhk.tours.search import LocalSearch, Report, default_kicks, meets, tour_length
 
 KICKS_BEFORE_PROOF = 2  # a city; the integer programme mends what they miss
 
@@ -101,13 +101,14 @@ def find_tour(
         return TourResult(order, length_of(instance, order), True, value, "exact")
     view = view_of(instance, wish.threads)
     pi, bound = view.arranged(penalties), value
-    order = search_tour(view, pi, bound, wish.seed, wish.kicks_for(instance.n), deadline, report)
+    search = LocalSearch(view, pi, bound, wish.seed)
+    order = search.improved(search.greedy, wish.kicks_for(instance.n), deadline, report)
     proved = meets(tour_length(view, order), bound, view.whole)
     method = "ascent"
     if wish.optimal and not deadline.passed:
         from gpuhk.tours.optimal import prove_optimal
 
-        order, proved, bound, method = prove_optimal(view, pi, order, deadline, report)
+        order, proved, bound, method, _ = prove_optimal(search, order, deadline, report)
     order = view.original(np.roll(order, -int(np.argmin(order))))
     length = length_of(instance, order)
     if length == math.inf:

@@ -17,7 +17,7 @@ _CANDIDATES = 8  # alpha-nearest; a city also gets those that chose it
 _SLICE = 200  # kicks, or a tenth of the cities tried in the first descent
 _POOL = 20  # edges sampled for each kick
 _WALKS = (6, 15, 50)  # steps along candidates, from one cut of a double bridge to the next
-_PROOF_TOLERANCE = 1e-9
+PROOF_TOLERANCE = 1e-9
 
 
 class TourProgress(NamedTuple):
@@ -41,39 +41,41 @@ def tour_length(view: View, order: np.ndarray) -> float:
 
 def meets(length: float, bound: float, whole: bool) -> bool:
     """Whether a lower bound shows that no tour is shorter."""
-    return length <= (math.ceil(bound) if whole else bound + _PROOF_TOLERANCE * abs(bound))
+    return length <= (math.ceil(bound) if whole else bound + PROOF_TOLERANCE * abs(bound))
 
 
-def search_tour(
-    view: View,
-    pi: np.ndarray,
-    bound: float,
-    seed: int,
-    kicks: int,
-    deadline: Deadline,
-    report: Report,
-) -> np.ndarray:
-    tree = view.spanning(pi).tree
-    scale = max(view.dearest_needed(pi, tree), 1e-300)
-    survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)  # dearer edges are no candidates
-    land = landscape(view, pi, survey.edges, min(1e5 * scale, LARGEST_COST))
-    ring = new_ring(nodes_along(land, view.tour_along(survey)))
-    agenda = full_agenda(ring.order)
-    while agenda.cursor[1] and not deadline.passed:
-        descend(land, ring, agenda, 10 * _SLICE, False)
-    random, order = np.random.default_rng(seed), cities_along(land, ring.order)
-    length = tour_length(view, order)
-    for done in range(0, kicks, _SLICE):
-        report(TourProgress("kicks", done, kicks, length, bound))
-        if deadline.passed or meets(length, bound, view.whole):
-            break
-        count = min(_SLICE, kicks - done)
-        luck = random.random((count, 3, random.choice(_WALKS)))
-        gain = kick_and_descend(land, ring, agenda, _sites(view, order, random, count), luck)
+class LocalSearch:
+    """Iterated Lin-Kernighan on one instance. It stops at a tour that meets the bound."""
+
+    def __init__(self, view: View, pi: np.ndarray, bound: float, seed: int) -> None:
+        self.view, self.bound, self.random = view, bound, np.random.default_rng(seed)
+        tree = view.spanning(pi).tree
+        scale = max(view.dearest_needed(pi, tree), 1e-300)
+        survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)  # dearer edges are no candidates
+        self.land = landscape(view, pi, survey.edges, min(1e5 * scale, LARGEST_COST))
+        self.greedy = view.tour_along(survey)
+
+    def improved(
+        self, order: np.ndarray, kicks: int, deadline: Deadline, report: Report = lambda _: None
+    ) -> np.ndarray:
+        view, land, random = self.view, self.land, self.random
+        ring = new_ring(nodes_along(land, order.copy()))
+        agenda = full_agenda(ring.order)
+        while agenda.cursor[1] and not deadline.passed:
+            descend(land, ring, agenda, 10 * _SLICE, False)
         order = cities_along(land, ring.order)
-        if gain > 0:
-            length = tour_length(view, order)
-    return order
+        length = tour_length(view, order)
+        for done in range(0, kicks, _SLICE):
+            report(TourProgress("kicks", done, kicks, length, self.bound))
+            if deadline.passed or meets(length, self.bound, view.whole):
+                break
+            count = min(_SLICE, kicks - done)
+            luck = random.random((count, 3, random.choice(_WALKS)))
+            gain = kick_and_descend(land, ring, agenda, _sites(view, order, random, count), luck)
+            order = cities_along(land, ring.order)
+            if gain > 0:
+                length = tour_length(view, order)
+        return order
 
 
 def _sites(view: View, order: np.ndarray, random: np.random.Generator, count: int) -> np.ndarray:

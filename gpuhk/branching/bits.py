@@ -1,0 +1,76 @@
+"""Sets of small numbers, as rows of 64-bit words."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from gpuhk.runtime.compiled import inlined, signed, unsigned
+
+ONE = np.uint64(1)
+
+
+@inlined
+def words_for(count: int) -> int:
+    return (count + 63) // 64
+
+
+@inlined
+def has(words: np.ndarray, k: int) -> bool:
+    return bool(words[unsigned(k >> 6)] >> unsigned(k & 63) & ONE)
+
+
+@inlined
+def toggle(words: np.ndarray, k: int) -> None:
+    words[unsigned(k >> 6)] ^= ONE << unsigned(k & 63)
+
+
+@inlined
+def toggle_all(words: np.ndarray, others: np.ndarray) -> None:
+    for k in range(len(others)):
+        words[k] ^= others[k]
+
+
+@inlined
+def next_member(words: np.ndarray, start: int) -> int:
+    """The least member from `start` on, or -1."""
+    for k in range(start >> 6, len(words)):
+        skipped = max(start - 64 * k, 0)
+        rest = words[k] >> unsigned(skipped)
+        if rest:
+            return 64 * k + skipped + lowest_bit(rest)
+    return -1
+
+
+@inlined
+def count_bits(word: int) -> int:
+    count = 0
+    while word:  # LLVM makes one instruction of this loop
+        word &= word - ONE
+        count += 1
+    return count
+
+
+@inlined
+def lowest_bit(word: int) -> int:
+    return signed(trailing_zeros(word))
+
+
+@inlined
+def first_common(words: np.ndarray, others: np.ndarray) -> int:
+    """The least member of both, or -1."""
+    for k in range(len(words)):
+        if words[k] & others[k]:
+            return 64 * k + lowest_bit(words[k] & others[k])
+    return -1
+
+
+@inlined
+def count_common(words: np.ndarray, others: np.ndarray) -> int:
+    count = 0
+    for k in range(len(words)):
+        count += count_bits(words[k] & others[k])
+    return count
+
+
+@inlined
+def are_equal(words: np.ndarray, others: np.ndarray) -> bool:
+    return count_common(words, words) == count_common(words, others) == count_common(others, others)

@@ -1,0 +1,61 @@
+"""Strong branching: try a few edges both ways, and take the one that raises both children most."""
+
+import numpy as np
+
+from gpuhk.branching.basis import new_work
+from gpuhk.branching.programme import Programme, revised
+from gpuhk.branching.simplex import Goal, iterate
+from gpuhk.branching.vectors import copy_into
+from gpuhk.runtime.compiled import inlined, kernel, signed
+
+FRACTIONAL = 1e-6
+_PROBES = 8  # edges
+_PIVOTS = 25  # for each side
+
+
+class Prober:
+    def __init__(self, edge_count: int) -> None:
+        # How far each edge raised the LP when it was last put at 0 and at 1, a unit of change.
+        self._rises = np.full((edge_count, 2), np.nan)
+
+    def choose(self, lp: Programme, value: float, goal: Goal) -> int:
+        x, room = lp.solution, goal.target - value
+        edges = np.flatnonzero(np.minimum(x, 1 - x) > FRACTIONAL)
+        changes = np.stack([x[edges], 1 - x[edges]], axis=1)
+        promise = _score(np.nan_to_num(self._rises[edges], nan=room) * changes, room)
+        best, most, copy = -1, -1.0, revised(lp)
+        for k in np.argsort(-promise, kind="stable")[:_PROBES]:
+            rises = np.array(_probe(lp, copy, edges[k], goal)) - value
+            self._rises[edges[k]] = rises / changes[k]
+            if rises.max() >= room:  # one child is closed at once
+                return int(edges[k])
+            if (score := float(_score(rises, room))) > most:
+                best, most = int(edges[k]), score
+        return best
+
+
+def _score(rises: np.ndarray, room: float) -> np.ndarray:
+    return (rises.clip(0) / room + 1e-3).prod(axis=-1)
+
+
+@kernel
+def _probe(lp: Programme, copy: Programme, edge: int, goal: Goal) -> tuple[float, float]:
+    work, values = new_work(lp), np.empty(2)
+    for side in range(2):
+        _restore(copy, lp)
+        copy.lower[edge] = copy.upper[edge] = side
+        values[side] = iterate(copy, goal, signed(_PIVOTS), work)[1]
+    return values[0], values[1]
+
+
+@inlined
+def _restore(copy: Programme, lp: Programme) -> None:
+    copy_into(copy.lower, lp.lower)
+    copy_into(copy.upper, lp.upper)
+    copy_into(copy.x, lp.x)
+    copy_into(copy.reduced, lp.reduced)
+    copy_into(copy.freedom, lp.freedom)
+    copy_into(copy.basic, lp.basic)
+    copy_into(copy.norms, lp.norms)
+    for place in range(len(lp.basic)):
+        copy_into(copy.inverse[place], lp.inverse[place])

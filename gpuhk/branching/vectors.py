@@ -1,0 +1,29 @@
+"""Sums of dense rows, for kernels."""
+
+import numpy as np
+
+from gpuhk.runtime.compiled import inlined
+from gpuhk.runtime.lanes import WIDTH, converted, load, repeated, summed
+
+
+@inlined
+def add_multiple(target: np.ndarray, factor: float, row: np.ndarray) -> None:
+    for k in range(len(row)):
+        target[k] += factor * row[k]
+
+
+@inlined
+def dot(row: np.ndarray, values: np.ndarray) -> float:
+    whole, sums = len(row) - len(row) % WIDTH, repeated(0.0)
+    for k in range(0, whole, WIDTH):
+        sums = sums + converted(load(row, k), np.float64) * load(values, k)
+    total = summed(sums)
+    for k in range(whole, len(row)):
+        total += row[k] * values[k]
+    return total
+
+
+@inlined
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
