@@ -1,11 +1,13 @@
 """Sets of small numbers, as rows of 64-bit words."""
 
+from typing import Any
+
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from gpuhk.runtime.compiled import inlined, signed, unsigned
 
-ONE = np.uint64(1)
+ONE: Any = np.uint64(1)
 
 
 @inlined

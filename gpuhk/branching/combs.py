@@ -15,7 +15,6 @@ import numpy as np
 
 from gpuhk.branching.bits import (
     ONE,
-    are_equal,
     count_common,
     first_common,
     has,
@@ -33,6 +32,7 @@ from gpuhk.geometry.ordering import ascending
 from gpuhk.runtime.compiled import inlined, inner, kernel, signed
 
 _HEAVIEST = 0.95  # circuit
+_DOMINO_TOLL = 0.01  # so that sparse rows come first
 
 
 class _Basis(NamedTuple):
@@ -69,13 +69,11 @@ def violated_combs(support: Support, dominoes: Dominoes, luck: np.ndarray, most:
     found = _Circuits(slots, np.empty(len(weights), np.intp), np.empty(len(weights)))
     count = _eliminate(support, dominoes, weights, ascending(shaken), basis, found)
     labels, used = np.zeros((min(count, most), nodes, 3), np.uint64), 0
-    latest = -1
+    uses = np.zeros(edges)
     for k in ascending(found.weights[:count]):
-        is_repeat = latest >= 0 and are_equal(found.slots[k], found.slots[latest])
-        if used < len(labels) and not is_repeat:
+        if used < len(labels) and _is_novel(found.slots[k], basis.is_domino, uses):
             _label(labels[used], support, dominoes, basis, found.slots[k], found.closers[k])
             used += 1
-        latest = k
     return labels[:used]
 
 
@@ -110,7 +108,7 @@ def _eliminate(
             if weight < _HEAVIEST:
                 copy_into(found.slots[count], basis.circuit)
                 size = count_common(basis.circuit, basis.is_domino)
-                found.closers[count], found.weights[count] = item, weight + 0.01 * size
+                found.closers[count], found.weights[count] = item, weight + _DOMINO_TOLL * size
                 count += size < MOST_DOMINOES
     return count
 
@@ -157,6 +155,20 @@ def _circuit_weight(basis: _Basis, weight: float) -> float:
             weight += basis.weights[64 * k + lowest_bit(slots)]
             slots &= slots - ONE
     return weight
+
+
+@inlined
+def _is_novel(slots: np.ndarray, is_domino: np.ndarray, uses: np.ndarray) -> bool:
+    """Circuits that share their dominoes cut off much the same, so few of them are taken."""
+    repeats, slot = 0.0, next_member(slots, signed(0))
+    while slot >= 0:
+        repeats += uses[slot]
+        slot = next_member(slots, slot + 1)
+    if repeats > count_common(slots, is_domino):
+        return False
+    for slot in range(len(uses)):
+        uses[slot] += has(slots, slot) and has(is_domino, slot)
+    return True
 
 
 @inner

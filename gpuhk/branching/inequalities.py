@@ -16,7 +16,7 @@ import numpy as np
 from gpuhk.branching.bits import ONE, count_bits
 from gpuhk.branching.programme import LARGEST_COEFFICIENT, Cuts
 from gpuhk.lp.cuts import Ragged
-from gpuhk.runtime.compiled import inlined, kernel
+from gpuhk.runtime.compiled import inlined, kernel, unsigned
 
 # The *labels* of an inequality are three words a node. Bit k of the first two says that it is in
 # that half of domino k. The third is 1 in the handle.
@@ -53,7 +53,7 @@ def parity_cuts(node: np.ndarray, edges: np.ndarray, labels: np.ndarray) -> Cuts
 @inlined
 def _sound_dominoes(labels: np.ndarray) -> int:
     """Their count, or 0 if one of them is not a domino."""
-    firsts = seconds = rests = shared = np.uint64(0)
+    firsts = seconds = rests = shared = unsigned(0)
     for node in range(len(labels)):
         first, second = labels[node, FIRST], labels[node, SECOND]
         firsts, seconds = firsts | first, seconds | second

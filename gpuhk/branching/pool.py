@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuhk.branching.programme import Cuts
+from gpuhk.branching.vectors import columns_of
 from gpuhk.runtime.compiled import inlined, kernel
 
 VIOLATION = 0.01  # weaker cuts cost the simplex more than they give
@@ -14,6 +15,13 @@ class Pool:
     def __init__(self, edge_count: int) -> None:
         self._hold(np.empty((0, edge_count), np.int8), np.empty(0), np.empty(0))
         self._clock = 0
+
+    def _hold(self, rows: np.ndarray, sides: np.ndarray, used: np.ndarray, more: int = 0) -> None:
+        self.count, room = len(sides), 2 * len(sides) + more + 64
+        self._rows = np.empty((room, rows.shape[1]), np.int8)
+        self._rows[: self.count] = rows
+        self._sides, self._used = np.resize(sides, room), np.resize(used, room)
+        self._seen = set(map(hash, zip(map(np.ndarray.tobytes, rows), sides.tolist(), strict=True)))
 
     def add(self, cuts: Cuts) -> None:
         if self.count + len(cuts.sides) > len(self._sides):
@@ -35,14 +43,7 @@ class Pool:
 
     def keep_edges(self, kept: np.ndarray) -> None:
         held = slice(self.count)
-        self._hold(self._rows[held].compress(kept, axis=1), self._sides[held], self._used[held])
-
-    def _hold(self, rows: np.ndarray, sides: np.ndarray, used: np.ndarray, more: int = 0) -> None:
-        self.count, room = len(sides), 2 * len(sides) + more + 64
-        self._rows = np.empty((room, rows.shape[1]), np.int8)
-        self._rows[: self.count] = rows
-        self._sides, self._used = np.resize(sides, room), np.resize(used, room)
-        self._seen = set(map(hash, zip(map(bytes, rows), sides.tolist(), strict=True)))
+        self._hold(columns_of(self._rows[held], kept), self._sides[held], self._used[held])
 
 
 @kernel

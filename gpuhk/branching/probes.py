@@ -7,30 +7,31 @@ from gpuhk.branching.programme import Programme, revised
 from gpuhk.branching.simplex import Goal, iterate
 from gpuhk.branching.vectors import copy_into
 from gpuhk.runtime.compiled import inlined, kernel, signed
+from gpuhk.runtime.threads import Deadline
 
-FRACTIONAL = 1e-6
 _PROBES = 8  # edges
 _PIVOTS = 25  # for each side
 
 
 class Prober:
-    def __init__(self, edge_count: int) -> None:
+    def __init__(self) -> None:
         # How far each edge raised the LP when it was last put at 0 and at 1, a unit of change.
-        self._rises = np.full((edge_count, 2), np.nan)
+        self._rises: dict[int, np.ndarray] = {}
 
-    def choose(self, lp: Programme, value: float, goal: Goal) -> int:
-        x, room = lp.solution, goal.target - value
-        edges = np.flatnonzero(np.minimum(x, 1 - x) > FRACTIONAL)
+    def choose(self, lp: Programme, goal: Goal, deadline: Deadline) -> int:
+        x, edges, value = lp.solution, lp.fractional.tolist(), float((lp.costs * lp.x).sum())
+        if not edges or (room := goal.target - value) <= 0:  # only rounding keeps the node open
+            return int(lp.free[np.argmax(x[lp.free])])
         changes = np.stack([x[edges], 1 - x[edges]], axis=1)
-        promise = _score(np.nan_to_num(self._rises[edges], nan=room) * changes, room)
+        expected = changes * [self._rises.get(edge, (room, room)) for edge in edges]
         best, most, copy = -1, -1.0, revised(lp)
-        for k in np.argsort(-promise, kind="stable")[:_PROBES]:
+        for k in np.argsort(-_score(expected, room), kind="stable")[:_PROBES]:
             rises = np.array(_probe(lp, copy, edges[k], goal)) - value
             self._rises[edges[k]] = rises / changes[k]
-            if rises.max() >= room:  # one child is closed at once
-                return int(edges[k])
+            if rises.max() >= room or deadline.passed:  # one child is closed at once
+                return edges[k]
             if (score := float(_score(rises, room))) > most:
-                best, most = int(edges[k]), score
+                best, most = edges[k], score
         return best
 
 

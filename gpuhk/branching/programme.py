@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.branching.vectors import add_multiple, dot
-from gpuhk.runtime.compiled import inlined, kernel, unsigned
+from gpuhk.branching.vectors import add_multiple, columns_of, dot, select_into
+from gpuhk.runtime.compiled import kernel
 from gpuhk.runtime.lanes import WIDTH, padded
 
 LARGEST_COEFFICIENT = 63
+FRACTIONAL = 1e-6
 
 
 class Cuts(NamedTuple):
@@ -53,7 +54,12 @@ class Programme(NamedTuple):
 
     @property
     def free(self) -> np.ndarray:
-        return (self.lower < self.upper)[: self.edge_count]
+        return np.flatnonzero((self.lower < self.upper)[: self.edge_count])
+
+    @property
+    def fractional(self) -> np.ndarray:
+        edges = np.flatnonzero(np.abs(self.solution - 0.5) < 0.5 - FRACTIONAL)
+        return edges[self.lower[edges] < self.upper[edges]]
 
     @property
     def duals(self) -> np.ndarray:
@@ -100,7 +106,7 @@ def revised(lp: Programme, dropped: np.ndarray | None = None, new: Cuts | None =
     edges, rows = kept[: lp.edge_count], kept[lp.edge_count :]
     ends, cuts = lp.ends, lp.cuts[rows[lp.end_count :]]
     if not edges.all():
-        ends, cuts = ends[edges], cuts.compress(edges, axis=1)
+        ends, cuts = ends[edges], columns_of(cuts, np.flatnonzero(edges))
     new = new or Cuts(cuts[:0], lp.sides[:0])
     count, variables = len(new.sides), np.flatnonzero(kept)
     places = np.flatnonzero(kept[lp.basic])
@@ -143,7 +149,7 @@ def _bordered(
     kept, size = len(places), len(places) + len(cuts)
     inverse, norms = np.zeros((size, (size + WIDTH - 1) // WIDTH * WIDTH)), np.empty(size)
     for place in range(kept):
-        _select(inverse[place], old[places[place]], rows)
+        select_into(inverse[place], old[places[place]], rows)
     for cut in range(len(cuts)):
         for place in range(kept):
             if basic[place] < cuts.shape[1] and cuts[cut, basic[place]]:
@@ -152,9 +158,3 @@ def _bordered(
     for place in range(size):
         norms[place] = dot(inverse[place], inverse[place])
     return inverse, norms
-
-
-@inlined
-def _select(target: np.ndarray, source: np.ndarray, indices: np.ndarray) -> None:
-    for k in range(len(indices)):
-        target[k] = source[unsigned(indices[k])]

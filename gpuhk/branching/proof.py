@@ -38,6 +38,7 @@ def prove(lp: Programme, costs: np.ndarray, duals: np.ndarray) -> Proof:
             if row >= first_cut:
                 add_multiple(reduced, duals[row], lp.cuts[row - first_cut])
     margin = (len(lp.cuts) + _SPARE_OPERATIONS) * _ROUNDING
+    terms = len(lp.sides) + _SPARE_OPERATIONS
     for e in range(len(costs)):
         one, other, in_cuts = duals[lp.ends[e, 0]], duals[lp.ends[e, 1]], reduced[e]
         error = margin * (abs(costs[e]) + abs(one) + abs(other) + in_cuts)
@@ -45,5 +46,5 @@ def prove(lp: Programme, costs: np.ndarray, duals: np.ndarray) -> Proof:
         least = reduced[e] * (lp.lower[e] if reduced[e] > 0 else lp.upper[e])
         total += least
         size += abs(least)
-    terms = len(lp.sides) + len(costs) + _SPARE_OPERATIONS
+        terms += least != 0
     return Proof(total - terms * _ROUNDING * size, reduced)

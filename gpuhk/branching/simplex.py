@@ -27,13 +27,14 @@ class Goal(NamedTuple):
 
 
 @kernel
-def solve(lp: Programme, goal: Goal, pivots: int) -> tuple[int, float]:
-    """The status, and the LP's value so far. After CUT_OFF only the duals are of use."""
-    return iterate(lp, goal, pivots, new_work(lp))
+def solve(lp: Programme, goal: Goal, pivots: int) -> int:
+    """The status. After CUT_OFF only the duals are of use."""
+    return iterate(lp, goal, pivots, new_work(lp))[0]
 
 
 @inner
 def iterate(lp: Programme, goal: Goal, pivots: int, work: Work) -> tuple[int, float]:
+    """The status, and the LP's value so far."""
     value = dot(lp.costs, lp.x)
     for done in range(pivots):
         place, excess = _leaving(lp)

@@ -1,8 +1,8 @@
-"""Sums of dense rows, for kernels."""
+"""Sums and copies of dense rows."""
 
 import numpy as np
 
-from gpuhk.runtime.compiled import inlined
+from gpuhk.runtime.compiled import inlined, kernel, unsigned
 from gpuhk.runtime.lanes import WIDTH, converted, load, repeated, summed
 
 
@@ -27,3 +27,17 @@ def dot(row: np.ndarray, values: np.ndarray) -> float:
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     for k in range(len(source)):
         target[k] = source[k]
+
+
+@inlined
+def select_into(target: np.ndarray, source: np.ndarray, indices: np.ndarray) -> None:
+    for k in range(len(indices)):
+        target[k] = source[unsigned(indices[k])]
+
+
+@kernel
+def columns_of(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    chosen = np.empty((len(rows), len(columns)), rows.dtype)
+    for k in range(len(rows)):
+        select_into(chosen[k], rows[k], columns)
+    return chosen

@@ -34,10 +34,6 @@ class Core:
             self.costs = np.concatenate([self.costs, self.view.costs(edges)])
         return len(edges)
 
-    def holds(self, edges: np.ndarray) -> np.ndarray:
-        """Which of the core's edges are among these distinct ones."""
-        return np.isin(_codes(self.edges), _codes(edges), assume_unique=True)
-
     def add_cuts(self, cuts: Ragged) -> int:
         """Add the cuts that are new, and return their count."""
         new = self.pool.admit(cuts)

@@ -28,7 +28,7 @@ class HighsEngine:
     tolerance = 1e-10
 
     def __init__(self, n: int = 0, degree: int = 2) -> None:
-        self.n, self._cuts_kept = n, 0
+        self.n = n
         self.highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
@@ -49,58 +49,23 @@ class HighsEngine:
         )
 
     def add_cuts(self, rows: Ragged) -> None:
-        self.add_rows(rows, np.ones(len(rows.items)), np.full(len(rows.starts) - 1, 2.0))
+        least, ones = np.full(len(rows.starts) - 1, 2.0), np.ones(len(rows.items))
+        self.highs.addRows(len(least), least, least + np.inf, len(ones), *rows, ones)
 
     def set_costs(self, costs: np.ndarray) -> None:
         self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
     def solve(self, deadline: Deadline) -> Solution | None:
-        if not self._run(deadline, ()):
+        if not self._run(deadline):
             return None
-        duals = np.array(self.highs.getSolution().row_dual)
-        return Solution(self.x(), duals[: self.n], duals[self.n :])
+        solution = self.highs.getSolution()
+        duals = np.array(solution.row_dual)
+        return Solution(np.array(solution.col_value), duals[: self.n], duals[self.n :])
 
-    # What follows is for branch and cut.
-
-    def add_rows(self, rows: Ragged, coefficients: np.ndarray, least: np.ndarray) -> None:
-        self.highs.addRows(
-            len(least), least, np.full(len(least), np.inf), len(rows.items), *rows, coefficients
-        )
-
-    def drop_slack_cuts(self, beyond: int) -> None:
-        """Forget the cuts that do not bind, if there are more cuts than this."""
-        if self.highs.getNumRow() - self.n > max(beyond, 2 * self._cuts_kept):
-            basis = self.highs.getBasis()
-            rows = basis.row_status
-            slack = [
-                k for k in range(self.n, len(rows)) if rows[k] == highspy.HighsBasisStatus.kBasic
-            ]
-            self.highs.deleteRows(len(slack), np.array(slack, np.int32))
-            basis.row_status = rows[: self.n] + [
-                x for x in rows[self.n :] if x != highspy.HighsBasisStatus.kBasic
-            ]
-            self.highs.setBasis(basis)  # deleting rows drops it
-            self._cuts_kept = len(rows) - self.n - len(slack)
-
-    def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        self.highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
-
-    def value_below(self, cutoff: float, deadline: Deadline) -> float:
-        """The LP's value; or the cutoff, if that is lower, nothing is feasible or time is up."""
-        self.highs.setOptionValue("objective_bound", cutoff)
-        solved = self._run(deadline, (_Status.kInfeasible, _Status.kObjectiveBound))
-        return min(self.highs.getObjectiveValue(), cutoff) if solved else cutoff
-
-    def x(self) -> np.ndarray:
-        return np.array(self.highs.getSolution().col_value)
-
-    def reduced_costs(self) -> np.ndarray:
-        return np.array(self.highs.getSolution().col_dual)
-
-    def _run(self, deadline: Deadline, expected: tuple[_Status, ...]) -> bool:
+    def _run(self, deadline: Deadline) -> bool:
         """Whether an optimum was reached."""
         status, restarted, seconds = _Status.kTimeLimit, False, _SLICE_SECONDS
-        while status not in (_Status.kOptimal, *expected):
+        while status != _Status.kOptimal:
             if deadline.passed:
                 return False
             if status != _Status.kTimeLimit:
@@ -114,4 +79,4 @@ class HighsEngine:
             self.highs.run()
             status, seconds = self.highs.getModelStatus(), 2 * seconds
         self.highs.setOptionValue("simplex_strategy", _DUAL)
-        return status == _Status.kOptimal
+        return True

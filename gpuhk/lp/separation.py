@@ -7,7 +7,6 @@ its day, so the search is exact. Flow is never reset (Hao and Orlin), which keep
 A node that reaches no sink at all yields its connected component.
 """
 
-
 import numpy as np
 
 from gpuhk.geometry.sets import find_root, list_ring, singletons
@@ -67,5 +66,3 @@ def _depth_first(network: Network, node: np.ndarray) -> np.ndarray:
                     stack[depth], seen[there] = there, True
                     depth += 1
     return order[:count]
-
-

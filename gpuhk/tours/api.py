@@ -20,9 +20,14 @@ from gpuhk.instances.instance import (
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline, watched
 from gpuhk.tours.lengths import gap_percent, length_of
-from gpuhk.tours.search import LocalSearch, Report, default_kicks, meets, tour_length
-
-KICKS_BEFORE_PROOF = 2  # a city; the integer programme mends what they miss
+from gpuhk.tours.search import (
+    LocalSearch,
+    Report,
+    default_kicks,
+    kicks_before_proof,
+    meets,
+    tour_length,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,7 @@ class TourResult:
     optimal: bool  # proved so
     bound: float
     method: str  # of the bound: "ascent", or "exact" where the LP was solved
+    floor: float = field(default=-math.inf, repr=False)  # no tour is shorter; it can pass the bound
 
     @property
     def gap_percent(self) -> float:
@@ -79,7 +85,7 @@ class Wish:
     def kicks_for(self, n: int) -> int:
         if self.kicks is not None:
             return self.kicks
-        return KICKS_BEFORE_PROOF * n if self.optimal else default_kicks(n)
+        return kicks_before_proof(n) if self.optimal else default_kicks(n)
 
 
 def find_tour(
@@ -95,20 +101,22 @@ def find_tour(
         plain = stand_in(instance)
         found = find_tour(plain, value, penalties_for(plain, penalties), wish, deadline, report)
         order = found.order[found.order < instance.n]
-        return replace(found, order=order, length=length_of(instance, order))
+        length = length_of(instance, order)
+        return replace(found, order=order, length=length, floor=min(found.floor, length))
     if instance.n < 4:
         order = shortest_order(instance)
-        return TourResult(order, length_of(instance, order), True, value, "exact")
+        length = length_of(instance, order)
+        return TourResult(order, length, True, value, "exact", length)
     view = view_of(instance, wish.threads)
     pi, bound = view.arranged(penalties), value
     search = LocalSearch(view, pi, bound, wish.seed)
     order = search.improved(search.greedy, wish.kicks_for(instance.n), deadline, report)
     proved = meets(tour_length(view, order), bound, view.whole)
-    method = "ascent"
+    method, floor = "ascent", bound
     if wish.optimal and not deadline.passed:
         from gpuhk.tours.optimal import prove_optimal
 
-        order, proved, bound, method, _ = prove_optimal(search, order, deadline, report)
+        order, proved, bound, method, floor = prove_optimal(search, order, deadline, report)
     order = view.original(np.roll(order, -int(np.argmin(order))))
     length = length_of(instance, order)
     if length == math.inf:
@@ -118,4 +126,4 @@ def find_tour(
             f"{instance.name}: found no tour that avoids the forbidden edges; the search for an "
             "optimal tour, with time enough, decides whether there is one"
         )
-    return TourResult(order, length, proved, bound, method)
+    return TourResult(order, length, proved, bound, method, length if proved else floor)

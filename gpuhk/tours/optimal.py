@@ -9,22 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.branching.tree import Tree
+from gpuhk.branching.tree import Start, Tree, most_edges
 from gpuhk.geometry.view import Survey, View, tour_edges
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.lp.cuts import Ragged
 from gpuhk.lp.highs_engine import HighsEngine
 from gpuhk.lp.loop import CuttingPlanes
+from gpuhk.runtime.machine import free_memory
 from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.search import (
     PROOF_TOLERANCE,
     LocalSearch,
     Report,
     TourProgress,
+    kicks_before_proof,
     meets,
+    tour_length,
 )
 
-_POLISH_KICKS = 0.5  # a city
+_POLISH_SHARE = 4  # of the kicks before a proof, one in so many is spent on a tour from the LP
+_WHOLE_TOLERANCE = 1e-11  # rounding hides a difference of 1 in longer tours
 
 
 class Optimum(NamedTuple):
@@ -35,51 +39,73 @@ class Optimum(NamedTuple):
     floor: float  # no tour is shorter
 
 
-class _Best:
-    def __init__(self, search: LocalSearch, order: np.ndarray, deadline: Deadline) -> None:
-        self.search, self.view, self.deadline = search, search.view, deadline
-        self.length = math.inf
-        self._try(order)
-
-    def offer(self, edges: np.ndarray) -> None:
-        self._try(self.view.tour_of(edges))
-
-    def polish(self, edges: np.ndarray) -> None:
-        kicks = int(_POLISH_KICKS * self.view.n)
-        self._try(self.search.improved(self.view.tour_of(edges), kicks, self.deadline))
-
-    def _try(self, order: np.ndarray) -> None:
-        costs = self.view.costs(tour_edges(order))
-        if (length := math.fsum(costs)) < self.length:
-            self.order, self.length = order, length
-            self.margin = 1.0 if self.view.whole else PROOF_TOLERANCE * np.abs(costs).sum()
-            self.cutoff = length - self.margin
-
-
 def prove_optimal(
     search: LocalSearch, order: np.ndarray, deadline: Deadline, report: Report
 ) -> Optimum:
     view = search.view
     lp = CuttingPlanes(view, HighsEngine(), search.land.pi)
     lp.run(deadline, None)
-    best, bound = _Best(search, order, deadline), lp.best.value
+    length, bound = tour_length(view, order), lp.best.value
     method = "exact" if lp.optimal else "ascent"
-    if meets(best.length, bound, view.whole) or deadline.passed:
-        return Optimum(order, meets(best.length, bound, view.whole), bound, method, bound)
-    edges = _useful_edges(view, lp.best, best.length)
-    tree = Tree(view, edges, lp.core.potentials, Ragged.of(lp.core.pool.sides), best, deadline)
+    first = Optimum(order, meets(length, bound, view.whole), bound, method, bound)
+    if first.proved or deadline.passed or (edges := _useful_edges(view, lp.best, length)) is None:
+        return first
+    resolution = _margin(view, max(lp.core.value(lp.x)[1], lp.unit))
+    best = _Best(search, order, view.n * np.abs(view.costs(edges)).max(), resolution, deadline)
+    start = Start(edges, lp.core.potentials, Ragged.of(lp.core.pool.sides), resolution)
+    tree = Tree(view, start, best, deadline)
     for nodes in tree.explore():
         report(TourProgress("nodes", nodes, None, best.length, bound))
     return Optimum(best.order, tree.bound > best.cutoff, bound, method, max(bound, tree.bound))
 
 
-def _useful_edges(view: View, proof: Survey, length: float) -> np.ndarray:
-    """Every edge whose alpha leaves room for a shorter tour."""
+class _Best:
+    """No tour on the useful edges is above the ceiling. One with a forbidden edge is."""
+
+    def __init__(
+        self,
+        search: LocalSearch,
+        order: np.ndarray,
+        ceiling: float,
+        resolution: float,
+        deadline: Deadline,
+    ) -> None:
+        self.search, self.view, self.deadline = search, search.view, deadline
+        self.order, self.length, self._resolution = order, math.inf, resolution
+        self.margin = max(_margin(self.view, ceiling), resolution)
+        self.cutoff = ceiling + self.margin
+        self._try(order)
+
+    def offer(self, edges: np.ndarray) -> None:
+        self._try(self.view.tour_of(edges))
+
+    def polish(self, edges: np.ndarray) -> None:
+        kicks = kicks_before_proof(self.view.n) // _POLISH_SHARE
+        self._try(self.search.improved(self.view.tour_of(edges), kicks, self.deadline))
+
+    def _try(self, order: np.ndarray) -> None:
+        costs = self.view.costs(tour_edges(order))
+        if (length := math.fsum(costs)) < self.length:
+            self.order, self.length = order, length
+            margin = max(_margin(self.view, float(np.abs(costs).sum())), self._resolution)
+            if length - margin < self.cutoff:
+                self.margin, self.cutoff = margin, length - margin
+
+
+def _margin(view: View, size: float) -> float:
+    """By how much a tour must be shorter to count, where its costs' sizes have this sum."""
+    return max(1.0, _WHOLE_TOLERANCE * size) if view.whole else PROOF_TOLERANCE * size
+
+
+def _useful_edges(view: View, proof: Survey, length: float) -> np.ndarray | None:
+    """Every allowed edge whose alpha leaves room for a shorter tour; None if memory has not."""
     reach = min(length - proof.value - view.whole, LARGEST_COST / 2)
     reach += 1e-5 * reach + 1e-9 * abs(proof.value)  # the search keeps only alpha's leading digits
-    k = 16
-    while True:
-        more = view.survey(proof.pi, reach, k, proof.tree).edges
-        if np.bincount(more.ravel()).max() < k:  # no city's list was full
-            return more
+    k, most, count = 32, most_edges(view, free_memory()), view.n
+    while count <= most:
+        edges = view.survey(proof.pi, reach, k, proof.tree).edges
+        count = len(edges)
+        if count <= most and np.bincount(edges.ravel()).max() < k:  # no city's list was full
+            return edges[view.costs(edges) < LARGEST_COST]
         k *= 4
+    return None

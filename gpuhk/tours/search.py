@@ -35,6 +35,11 @@ def default_kicks(n: int) -> int:
     return min(20 * n, max(100_000, n))
 
 
+def kicks_before_proof(n: int) -> int:
+    """Small proofs mend a poor tour sooner than kicks would; large ones need a good start."""
+    return min(n * n // 300, default_kicks(n))
+
+
 def tour_length(view: View, order: np.ndarray) -> float:
     return math.fsum(view.costs(tour_edges(order)))
 

@@ -9,7 +9,7 @@ from gpuhk.ascent.api import bound
 from gpuhk.geometry.symmetric_view import SymmetricView
 from gpuhk.runtime.threads import Deadline
 from gpuhk.tours.optimal import prove_optimal
-from gpuhk.tours.search import tour_length
+from gpuhk.tours.search import LocalSearch, tour_length
 from tests.oracles import matrix_of, shortest_tour, small_instances, tsplib_table, uniform
 
 
@@ -29,7 +29,12 @@ def test_branch_and_cut_finds_the_optimum_from_any_tour(seed, whole):
     upper = np.triu(random.integers(30, size=(12, 12)) if whole else random.random((12, 12)), 1)
     instance = Instance.from_matrix(upper + upper.T)
     view, start = SymmetricView(instance, 1), random.permutation(12).astype(np.uint32)
-    found = prove_optimal(view, bound(instance, "cpu").penalties, start, Deadline(), lambda _: None)
+    found = prove_optimal(
+        LocalSearch(view, bound(instance, "cpu").penalties, 0.0, 0),
+        start,
+        Deadline(),
+        lambda _: None,
+    )
     assert found.proved
     assert tour_length(view, found.order) == pytest.approx(shortest_tour(matrix_of(instance)))
 
