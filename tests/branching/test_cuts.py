@@ -82,15 +82,12 @@ def test_the_search_for_blossoms_is_exact(seed):
 
 
 def test_a_comb_is_found_where_no_blossom_is_violated():
-    # The prism, with each of its six nodes made into a tight set of three cities.
-    n, x = 18, np.zeros((18, 18))
+    # The prism, with each of its six nodes made into a pair of cities.
+    n, x = 12, np.zeros((12, 12))
     for node in range(6):
-        first, across = 3 * node, 3 * ((node + 3) % 6)
-        following = 3 * (node // 3 * 3 + (node + 1) % 3)
-        x[first, first + 1] = x[first, first + 2] = 0.5
-        x[first + 1, first + 2] = 1.0
-        x[first + 1, following + 2] = 0.5
-        x[first, across] = 0.5
+        first, following = 2 * node, 2 * (node // 3 * 3 + (node + 1) % 3)
+        x[first, first + 1], x[first, following + 1] = 1.0, 0.5
+    x[range(6), range(6, 12)] = 0.5
     edges = np.array(list(combinations(range(n), 2)), np.uint32)
     x = (x + x.T)[np.triu_indices(n, 1)]
     assert np.bincount(edges.ravel(), np.repeat(x, 2)).tolist() == [2.0] * n
@@ -99,7 +96,9 @@ def test_a_comb_is_found_where_no_blossom_is_violated():
     labels = violated_combs(support, light_dominoes(support, keys), np.zeros(1), 10)
     assert violations(parity_cuts(support.node, edges, labels), x).max() == pytest.approx(1)
     assert labels[0, :, HANDLE].any()
-    assert np.array_equal(shrunk_support(n, edges, x).node, np.repeat(np.arange(6), 3))
+    assert len(violated_blossoms(support)) == 0
+    assert shrunk_support(n, edges, x).node.max() == 5
+    assert violations(Separator(n, edges, Ragged.of([])).cuts(x), x).max() == pytest.approx(1)
 
 
 @given(st.integers(0, 10**6))

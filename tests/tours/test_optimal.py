@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -60,7 +62,7 @@ KINDS = {
     "negative": lambda r, n: symmetric(1000 * r.normal(size=(n, n))),
     "long and whole": lambda r, n: np.rint(distances(1e10 * r.random((n, 2)))),
     "forbidden": lambda r, n: with_holes(r, n, np.inf),
-    "one way": lambda r, n: np.rint(distances(1000 * r.random((n, 2))) + 60 * r.random((n, n))),
+    "one way": lambda r, n: np.rint(distances(1000 * r.random((n, 2))) + 2000 * r.random((n, n))),
 }
 
 
@@ -104,29 +106,28 @@ def test_a_simplex_that_lies_cannot_make_a_wrong_proof(monkeypatch, no_local_sea
         assert found.length == pytest.approx(shortest_tour(matrix_of(uniform(10, seed))))
 
 
-def test_splitting_alone_depth_first_finds_the_same_optima(monkeypatch):
+def test_few_cuts_and_depth_first_find_the_same_optima(monkeypatch):
     instances = [uniform(90, seed) for seed in range(6)]
     expected, nodes = [gpuhk.tour(x, optimal=True).length for x in instances], []
     monkeypatch.setattr(cutting, "_WINDOW", 1)
-    monkeypatch.setattr(cutting, "_ROOT_GAIN", np.inf)
-    monkeypatch.setattr(cutting, "_NODE_GAIN", np.inf)
+    monkeypatch.setattr(cutting, "_ROOT_GAIN", 1e9)
+    monkeypatch.setattr(cutting, "_NODE_GAIN", 1e9)
     monkeypatch.setattr(tree, "_OPEN_BYTES", 0)
     found = [gpuhk.tour(x, optimal=True, progress=nodes.append).length for x in instances]
     assert found == pytest.approx(expected, rel=1e-12)
     assert max(x.done for x in nodes if x.phase == "nodes") > 20
 
 
-def test_a_proof_that_is_cut_short_gives_a_floor_below_the_optimum(monkeypatch, no_local_search):
-    instance, honest = uniform(150, 3), cutting.Cutter.cut
+def test_a_proof_that_is_cut_short_gives_a_floor_below_the_optimum(monkeypatch):
+    instance, honest, rounds = uniform(200, 3), cutting.Cutter._solve, itertools.count()
     expected = gpuhk.tour(instance, optimal=True)
 
-    def cut_and_stop(cutter, node):
-        node = honest(cutter, node)
-        cutter.deadline.interrupt()
-        return node
+    def solve_in_time(cutter, node):
+        if next(rounds) == 10:
+            cutter.deadline.interrupt()
+        return honest(cutter, node)
 
-    monkeypatch.setattr(cutting, "_ROOT_GAIN", 0.5)
-    monkeypatch.setattr(cutting.Cutter, "cut", cut_and_stop)
+    monkeypatch.setattr(cutting.Cutter, "_solve", solve_in_time)
     found = gpuhk.tour(instance, optimal=True)
     assert not found.optimal
     assert found.bound < found.floor < expected.length <= found.length
