@@ -59,6 +59,7 @@ class LocalSearch:
         survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)  # dearer edges are no candidates
         self.land = landscape(view, pi, survey.edges, min(1e5 * scale, LARGEST_COST))
         self.greedy = view.tour_along(survey)
+        self.survey = survey
 
     def improved(
         self, order: np.ndarray, kicks: int, deadline: Deadline, report: Report = lambda _: None

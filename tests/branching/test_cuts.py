@@ -59,6 +59,14 @@ def fractional_point(random):
     return shares @ [prism, *random.choice(TOURS, 2)]
 
 
+def test_a_path_of_whole_edges_shrinks_to_one_edge():
+    x = as_x(N, [(0, 1, 2), (3, 4, 5)]) / 2
+    x[[k for k, edge in enumerate(EDGES.tolist()) if edge in ([0, 3], [1, 4], [2, 6], [6, 7], [5, 7])]] = 1
+    support = shrunk_support(N, EDGES, x)
+    assert sorted(support.x) == [0.5] * 6 + [1.0] * 3
+    assert len(set(support.node[:6])) == 6
+
+
 def most_violated_blossom(x):
     worst = 0.0
     for inside in product([False, True], repeat=N - 1):
@@ -97,7 +105,6 @@ def test_a_comb_is_found_where_no_blossom_is_violated():
     assert violations(parity_cuts(support.node, edges, labels), x).max() == pytest.approx(1)
     assert labels[0, :, HANDLE].any()
     assert len(violated_blossoms(support)) == 0
-    assert shrunk_support(n, edges, x).node.max() == 5
     assert violations(Separator(n, edges, Ragged.of([])).cuts(x), x).max() == pytest.approx(1)
 
 

@@ -1,0 +1,108 @@
+"""Where two tours differ: cycles that take an edge of one and an edge of the other in turn.
+
+A tour is held as *links*, each node's two neighbours. Swapping a cycle's edges keeps every degree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuhk.runtime.compiled import inlined, inner, signed, unsigned
+
+_NONE = -1
+
+
+class Cycles(NamedTuple):
+    starts: np.ndarray
+    nodes: np.ndarray  # each cycle begins with an edge of the first tour
+    # Work space:
+    unwalked: np.ndarray  # (2, n, 2): the links that only one of the tours has
+    differing: np.ndarray
+    path: np.ndarray
+    places: np.ndarray  # (n, 2): where the path has each node, at an even and at an odd place
+    luck: np.ndarray  # the state of a random generator
+
+
+def new_cycles(n: int, most: int, random: np.random.Generator) -> Cycles:
+    shapes = (most + 1, 2 * n, (2, n, 2), n, 2 * n + 1, (n, 2))
+    starts, nodes, unwalked, differing, path, places = (np.full(x, _NONE, np.int32) for x in shapes)
+    luck = random.integers(2**63, size=1, dtype=np.uint64)
+    return Cycles(starts, nodes, unwalked, differing, path, places, luck)
+
+
+@inner
+def find_cycles(first: np.ndarray, second: np.ndarray, cycles: Cycles) -> int:
+    """Random ones, as many as there are or as there is room for. Return their count."""
+    left, count, cycles.starts[0] = _compare(first, second, cycles), 0, 0
+    while left and count < len(cycles.starts) - 1:
+        k = _below(cycles.luck, left)
+        start, left = cycles.differing[k], left - 1
+        cycles.differing[k] = cycles.differing[left]
+        count = _walk(cycles, signed(start), count)
+    return count
+
+
+@inlined
+def _compare(first: np.ndarray, second: np.ndarray, cycles: Cycles) -> int:
+    count = 0
+    for node in range(len(first)):
+        a, b, c, d = first[node, 0], first[node, 1], second[node, 0], second[node, 1]
+        if a + b != c + d or min(a, b) != min(c, d):
+            cycles.unwalked[0, node, 0] = _NONE if a in (c, d) else a
+            cycles.unwalked[0, node, 1] = _NONE if b in (c, d) else b
+            cycles.unwalked[1, node, 0] = _NONE if c in (a, b) else c
+            cycles.unwalked[1, node, 1] = _NONE if d in (a, b) else d
+            cycles.differing[count] = node
+            count += 1
+    return count
+
+
+@inlined
+def _walk(cycles: Cycles, start: int, count: int) -> int:
+    """Cut off a cycle whenever the path meets itself, until the start has no edge left."""
+    place, cycles.path[0], cycles.places[start, 0] = 0, start, 0
+    while count < len(cycles.starts) - 1:
+        node = _step(cycles.unwalked[place % 2], signed(cycles.path[place]), cycles.luck)
+        if node == _NONE:
+            break
+        place += 1
+        cycles.path[place], earlier = node, cycles.places[node, place % 2]
+        if earlier == _NONE:
+            cycles.places[node, place % 2] = place
+        else:
+            _note_cycle(cycles, count, earlier + earlier % 2, place - earlier)
+            _forget(cycles, earlier + 1, place)
+            place, count = signed(earlier), count + 1
+    _forget(cycles, signed(0), place + 1)
+    return count
+
+
+@inlined
+def _step(unwalked: np.ndarray, node: int, luck: np.ndarray) -> int:
+    side = _below(luck, signed(2))
+    if unwalked[node, side] == _NONE:
+        side = 1 - side
+    other, unwalked[node, side] = signed(unwalked[node, side]), _NONE
+    if other != _NONE:
+        unwalked[other, signed(unwalked[other, 1] == node)] = _NONE
+    return other
+
+
+@inlined
+def _note_cycle(cycles: Cycles, count: int, first: int, size: int) -> None:
+    for k in range(size):
+        cycles.nodes[cycles.starts[count] + k] = cycles.path[first + k]
+    cycles.starts[count + 1] = cycles.starts[count] + size
+
+
+@inlined
+def _forget(cycles: Cycles, start: int, stop: int) -> None:
+    for place in range(start, stop):
+        cycles.places[cycles.path[place], place % 2] = _NONE
+
+
+@inlined
+def _below(luck: np.ndarray, limit: int) -> int:
+    """A random number, from Knuth's linear congruence."""
+    luck[0] = luck[0] * unsigned(6364136223846793005) + unsigned(1442695040888963407)
+    return signed(luck[0] >> unsigned(33)) * limit >> 31
