@@ -20,14 +20,8 @@ from gpuhk.instances.instance import (
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.threads import Deadline, watched
 from gpuhk.tours.lengths import gap_percent, length_of
-from gpuhk.tours.search import (
-    LocalSearch,
-    Report,
-    default_kicks,
-    kicks_before_proof,
-    meets,
-    tour_length,
-)
+from gpuhk.tours.plan import default_kicks, kicks_before_proof, search_tour
+from gpuhk.tours.search import LocalSearch, Report
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +48,7 @@ def tour(
     threads: int | None = None,
     progress: Report | None = None,
 ) -> TourResult:
-    """A tour by iterated Lin-Kernighan or, with optimal=True, a proved optimum.
+    """A near-optimal tour or, with optimal=True, a proved optimum.
 
     At the time limit, in seconds, or on Ctrl-C, it returns the best tour so far.
     """
@@ -110,8 +104,8 @@ def find_tour(
     view = view_of(instance, wish.threads)
     pi, bound = view.arranged(penalties), value
     search = LocalSearch(view, pi, bound, wish.seed)
-    order = search.improved(search.greedy, wish.kicks_for(instance.n), deadline, report)
-    proved = meets(tour_length(view, order), bound, view.whole)
+    order = search_tour(search, wish.kicks_for(instance.n), deadline, report)
+    proved = search.cannot_improve(order)
     method, floor = "ascent", bound
     if wish.optimal and not deadline.passed:
         from gpuhk.tours.optimal import prove_optimal

@@ -17,12 +17,12 @@ from gpuhk.lp.highs_engine import HighsEngine
 from gpuhk.lp.loop import CuttingPlanes
 from gpuhk.runtime.machine import free_memory
 from gpuhk.runtime.threads import Deadline
+from gpuhk.tours.plan import kicks_before_proof
 from gpuhk.tours.search import (
     PROOF_TOLERANCE,
     LocalSearch,
     Report,
     TourProgress,
-    kicks_before_proof,
     meets,
     tour_length,
 )

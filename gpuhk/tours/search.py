@@ -31,15 +31,6 @@ class TourProgress(NamedTuple):
 Report = Callable[[TourProgress], None]
 
 
-def default_kicks(n: int) -> int:
-    return min(20 * n, max(100_000, n))
-
-
-def kicks_before_proof(n: int) -> int:
-    """Small proofs mend a poor tour sooner than kicks would; large ones need a good start."""
-    return min(n * n // 300, default_kicks(n))
-
-
 def tour_length(view: View, order: np.ndarray) -> float:
     return math.fsum(view.costs(tour_edges(order)))
 
@@ -58,8 +49,18 @@ class LocalSearch:
         scale = max(view.dearest_needed(pi, tree), 1e-300)
         survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)  # dearer edges are no candidates
         self.land = landscape(view, pi, survey.edges, min(1e5 * scale, LARGEST_COST))
-        self.greedy = view.tour_along(survey)
-        self.survey = survey
+        self._edges, self._weights = survey.edges, view.weights(survey.edges, pi)
+        self._sizes = np.abs(view.costs(survey.edges))
+
+    def greedy(self, noise: float = 0.0) -> np.ndarray:
+        """A tour of light edges, each of which weighs up to this share of its cost more."""
+        weights = self._weights
+        if noise:
+            weights = weights + noise * self._sizes * self.random.random(len(weights))
+        return self.view.tour_of(self._edges[np.argsort(weights, kind="stable")])
+
+    def cannot_improve(self, order: np.ndarray) -> bool:
+        return meets(tour_length(self.view, order), self.bound, self.view.whole)
 
     def improved(
         self, order: np.ndarray, kicks: int, deadline: Deadline, report: Report = lambda _: None

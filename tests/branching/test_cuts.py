@@ -61,7 +61,13 @@ def fractional_point(random):
 
 def test_a_path_of_whole_edges_shrinks_to_one_edge():
     x = as_x(N, [(0, 1, 2), (3, 4, 5)]) / 2
-    x[[k for k, edge in enumerate(EDGES.tolist()) if edge in ([0, 3], [1, 4], [2, 6], [6, 7], [5, 7])]] = 1
+    x[
+        [
+            k
+            for k, edge in enumerate(EDGES.tolist())
+            if edge in ([0, 3], [1, 4], [2, 6], [6, 7], [5, 7])
+        ]
+    ] = 1
     support = shrunk_support(N, EDGES, x)
     assert sorted(support.x) == [0.5] * 6 + [1.0] * 3
     assert len(set(support.node[:6])) == 6
