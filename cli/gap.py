@@ -12,7 +12,7 @@ from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import FAILED, facts, note, say
 
 if TYPE_CHECKING:
-    from gpuhk.stream.run import Chunk
+    from gpuhk.stream.run import Chunk, Job
     from gpuhk.stream.tally import Tally
 
 _ROWS_LISTED = 10
@@ -39,6 +39,15 @@ def gap(
         str | None, Option(metavar="NAME", help="The array or column of the tours or lengths.")
     ] = None,
     exact: Annotated[bool, Option("--exact", help="Measure from the LP's exact bound.")] = False,
+    optimal: Annotated[
+        bool, Option("--optimal", help="Also prove each optimum, and measure from that.")
+    ] = False,
+    time_limit: Annotated[
+        float | None, Option(min=0, metavar="SECONDS", help="For each instance's proof.")
+    ] = None,
+    reference: Annotated[
+        Path | None, Option(metavar="FILE", help="Also measure from what `gpuhk tour` wrote.")
+    ] = None,
     effort: opt.Effort = "default",
     backend: opt.Backend = "auto",
     threads: opt.Threads = None,
@@ -48,7 +57,7 @@ def gap(
     as_json: opt.Json = False,
     out: opt.Out = None,
 ) -> None:
-    """Measure how far your tours lie above the bound.
+    """Measure how far your tours lie above the bound, and above the optimum.
 
     Give a tour for each instance, or any number for a single one. Of an array of shape (B, K, N),
     each instance's best tour counts. Exits with 1 if a length is impossible.
@@ -56,19 +65,30 @@ def gap(
     \b
     Example: gpuhk gap berlin52.tsp mine.tour
     Example: gpuhk gap tsp100.npz tours.npy --plot gaps.png
+    Example: gpuhk gap tsp100.npz tours.npy --optimal
     """
     from gpuhk.formats.pairing import answers_at
     from gpuhk.formats.paths import files_in
     from gpuhk.stream.feeds import feed_of_files
     from gpuhk.stream.gaps import Gaps
+    from gpuhk.stream.optima import Optima, References
     from gpuhk.stream.tally import Tally
 
     if tours and length:
         raise GpuhkError("give a tour file or --length, not both")
+    if optimal and reference:
+        raise GpuhkError("give --optimal or --reference, not both")
+    if time_limit is not None and not optimal:
+        raise GpuhkError("--time-limit is for proofs: it goes with --optimal")
     files = files_in(file)
-    common.check_files([*files, tours, *(length or [])], out=out, plot=plot)
-    bounding = streaming.bounding_job(exact, backend, effort, threads, device, recheck)
-    job = Gaps(bounding, answers_at(files, tours, length or [], tour_key, reading.decimal))
+    common.check_files([*files, tours, reference, *(length or [])], out=out, plot=plot)
+    if optimal:
+        streaming.require_cpu("a proof", backend, threads, device)
+        bounding: Job = Optima(time_limit, threads)
+    else:
+        bounding = streaming.bounding_job(exact, backend, effort, threads, device, recheck)
+    answers = answers_at(files, tours, length or [], tour_key, reading.decimal)
+    job = Gaps(bounding, answers, References(reference, files) if reference else None)
     failures, tally = streaming.Failures(), Tally()
     gaps: list[Any] = []
     with streaming.outputs(as_json, out) as write:
@@ -93,9 +113,17 @@ def gap(
 
 
 def _line(rows: Rows, k: int) -> str:
-    return (
+    line = (
         f"{rows['name'][k]}: length {rows['length'][k]:.12g}, "
         f"bound {rounded_down(rows['bound'][k], 10)}, gap {rows['gap_percent'][k]:.4f}%"
+    )
+    if "reference" not in rows.columns:
+        return line
+    least, most = rows["least_gap_percent"][k], rows["most_gap_percent"][k]
+    if rows["proved"][k]:
+        return f"{line}; optimum {rows['reference'][k]:.12g}, gap {most:.4f}%"
+    return (
+        f"{line}; unproved reference {rows['reference'][k]:.12g}, gap {least:.4f}% to {most:.4f}%"
     )
 
 
@@ -116,4 +144,15 @@ def _summarise(tally: "Tally", as_json: bool) -> None:
             "mean gap": f"{gaps.mean:.4f}%, 95% interval {low:.4f}% to {high:.4f}%",
             "range": f"{gaps.lowest:.4f}% to {gaps.highest:.4f}%",
         }
-        facts(shown, note if as_json else say)
+        facts(shown | _beside_the_optimum(tally), note if as_json else say)
+
+
+def _beside_the_optimum(tally: "Tally") -> dict[str, str]:
+    least, most = tally.least_gaps, tally.most_gaps
+    if not most.count:
+        return {}
+    mean = f"between {least.mean:.4f}% and {most.mean:.4f}%"
+    if tally.proved == most.count:
+        low, high = most.interval
+        mean = f"{most.mean:.4f}%, 95% interval {low:.4f}% to {high:.4f}%"
+    return {"optimum proved": f"for {tally.proved:,} of {most.count:,}", "mean gap to it": mean}

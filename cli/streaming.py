@@ -22,12 +22,14 @@ Sink = Callable[["Chunk"], None]
 
 
 class Failures:
-    """Errors that are reported without stopping the other instances."""
+    """Errors that are reported without stopping the other instances, unless they are fatal."""
 
-    def __init__(self) -> None:
-        self.count = 0
+    def __init__(self, are_fatal: bool = False) -> None:
+        self.count, self._are_fatal = 0, are_fatal
 
     def report(self, error: GpuhkError) -> None:
+        if self._are_fatal:
+            raise error
         complain(str(error))
         self.count += 1
 
@@ -58,12 +60,16 @@ def bounding_job(
 
     if not exact:
         return Ascent(common.choose_backend(backend, threads, device, recheck), effort, is_timed)
-    if backend not in ("auto", "cpu") or device:
-        raise GpuhkError("the exact LP runs on the CPU: leave out --backend and --device")
-    common.choose_backend("cpu", threads, None)
+    require_cpu("the exact LP", backend, threads, device)
     job = Exact(engine, solver, threads)
     note(f"Engine {job.engine.name} with {job.engine.solver}.")
     return job
+
+
+def require_cpu(what: str, backend: str, threads: int | None, device: str | None) -> None:
+    if backend not in ("auto", "cpu") or device:
+        raise GpuhkError(f"{what} runs on the CPU: leave out --backend and --device")
+    common.choose_backend("cpu", threads, None)
 
 
 @contextmanager
@@ -77,10 +83,10 @@ def outputs(as_json: bool, out: Path | None, *others: Any) -> Iterator[Sink]:
         def write(chunk: "Chunk") -> None:
             nonlocal count
             with uninterrupted():
-                if to_file:
-                    to_file(chunk.rows)
                 for sink in sinks:
                     sink(chunk)
+                if to_file:
+                    to_file(chunk.rows)
                 count += chunk.rows.count
                 if as_json:
                     print_json(chunk.rows)

@@ -1,51 +1,108 @@
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from typer import Option
+from typer import Argument, Exit, Option
 
+from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.results import result_row
-from gpuhk_cli import common
+from gpuhk.formats.results import Rows
+from gpuhk_cli import common, streaming
 from gpuhk_cli import options as opt
-from gpuhk_cli.terminal import announce_first_compilation, progress_bar
+from gpuhk_cli.terminal import FAILED, announce_first_compilation, facts, note, progress_bar, say
+
+if TYPE_CHECKING:
+    from gpuhk.instances.stack import Stack
+    from gpuhk.stream.feeds import Feed
+    from gpuhk.stream.jobs import Tours
+    from gpuhk.stream.run import Chunk
+    from gpuhk.stream.tally import Tally
+
+_ROWS_LISTED = 10
+_TOUR_SUFFIXES, _ROW_SUFFIXES = (".tour", ".npy", ".txt"), (".csv", ".jsonl", ".parquet")
+
+
+class _Outputs(NamedTuple):
+    as_json: bool
+    rows: Path | None
+    tours: list[Path]
 
 
 @opt.reads_instances
 def tour(
     reading: ReadOptions,
-    file: opt.File,
+    file: Annotated[Path, Argument(metavar="FILE", help="An instance, a data set or a folder.")],
     optimal: Annotated[
-        bool, Option("--optimal", help="Prove the tour optimal; for a few hundred cities.")
+        bool, Option("--optimal", help="Prove each tour optimal; for some hundreds of cities.")
     ] = False,
     kicks: Annotated[
         int | None, Option(min=0, metavar="N", help="Double bridges to try.  [default: by size]")
     ] = None,
     seed: opt.Seed = 0,
     threads: opt.Threads = None,
-    time_limit: opt.TimeLimit = None,
+    time_limit: Annotated[
+        float | None,
+        Option(min=0, metavar="SECONDS", help="For each instance: then take the best tour so far."),
+    ] = None,
     plot: opt.Plot = None,
     as_json: opt.Json = False,
     out: Annotated[
-        Path | None,
-        Option(help="Write the tour to a .tour file, or the row to .csv, .jsonl or .parquet."),
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Write tours to .tour (just one), .npy or .txt, or rows to .csv, .jsonl or "
+            ".parquet; may be repeated.",
+        ),
     ] = None,
 ) -> None:
-    """Find a near-optimal or optimal tour, and its gap.
+    """Find near-optimal or optimal tours, and their gaps.
 
-    Ctrl-C stops early with the best tour so far.
+    Ctrl-C stops early: with the best tour so far, or with a data set's finished tours.
 
     \b
     Example: gpuhk tour berlin52.tsp --optimal --out berlin52.tour
+    Example: gpuhk tour tsp100.npz --optimal --out tours.npy --out optima.csv
     """
-    from gpuhk.formats.tours import write_tour
+    from gpuhk.formats.paths import files_in
+    from gpuhk.stream.feeds import Feed, feed_of_files, peeked
+    from gpuhk.stream.jobs import Tours
+
+    files, outputs = files_in(file), _sorted_out(as_json, out or [])
+    common.check_files(files, *outputs.tours, out=outputs.rows, plot=plot)
+    announce_first_compilation()
+    job = Tours(optimal, seed, kicks, time_limit, threads)
+    # Tours are paired by their places, so their files end before an instance that has none.
+    failures = streaming.Failures(are_fatal=bool(outputs.tours))
+    feed = feed_of_files(files, reading, note, failures.report if len(files) > 1 else None)
+    first, stacks, is_single = peeked(task.stack for task in job.tasks(feed))
+    if first is not None and is_single:
+        _search_one(first, job, outputs, plot)
+    else:
+        _search_all(Feed(lambda _: stacks, feed.expected), job, failures, outputs, plot)
+    if failures.count:
+        raise Exit(FAILED)
+
+
+def _sorted_out(as_json: bool, paths: list[Path]) -> _Outputs:
+    tours = [path for path in paths if path.suffix.lower() in _TOUR_SUFFIXES]
+    rows = [path for path in paths if path not in tours]
+    for path in rows:
+        if path.suffix.lower() not in _ROW_SUFFIXES:
+            suffixes = ", ".join(_TOUR_SUFFIXES + _ROW_SUFFIXES)
+            raise GpuhkError(f"cannot write {path}: its name must end in {suffixes}")
+    if len(rows) > 1:
+        raise GpuhkError(f"the rows go to one file: choose {rows[0]} or {rows[1]}")
+    return _Outputs(as_json, rows[0] if rows else None, tours)
+
+
+def _search_one(stack: "Stack", job: "Tours", outputs: _Outputs, plot: Path | None) -> None:
+    from gpuhk.stream.jobs import tour_chunk
     from gpuhk.tours import api
     from gpuhk.tours.search import TourProgress
 
-    tour_file, out = (out, None) if out and out.suffix.lower() == ".tour" else (None, out)
-    common.check_files([file], tour_file, out=out, plot=plot)
-    instance, began = common.load_one(file, reading), time.perf_counter()
-    announce_first_compilation()
+    instance, wish, began = stack.instance(0), job.wish, time.perf_counter()
     with progress_bar() as update:
 
         def show(state: TourProgress) -> None:
@@ -53,31 +110,85 @@ def tour(
                 state.done, state.total, f"{state.phase} {state.done:,}, length {state.length:.9g}"
             )
 
-        result = api.tour(
-            instance, optimal, seed, time_limit, kicks=kicks, threads=threads, progress=show
-        )
+        more = {"kicks": wish.kicks, "threads": job.workers}
+        result = api.tour(instance, wish.optimal, wish.seed, job.time_limit, **more, progress=show)
     seconds = time.perf_counter() - began
-    if tour_file:
-        write_tour(tour_file, instance, result.order, result.length)
-    row = result_row(
-        instance.name,
-        instance.n,
-        result.bound,
-        result.method,
-        "cpu",
-        length=result.length,
-        gap_percent=result.gap_percent,
-        optimal=result.optimal,
-        seconds=seconds,
-    )
-    shown = common.bound_facts(instance, result.bound) | {
-        "length": f"{result.length:.12g} ({'proved optimal' if result.optimal else 'unproved'})",
-        "gap": f"{result.gap_percent:.4f}% above the bound",
-        "time": f"{seconds:.2f} s",
-    }
-    common.report_one(row, shown, as_json, out)
+    with streaming.outputs(outputs.as_json, outputs.rows, *map(_saving, outputs.tours)) as write:
+        write(tour_chunk(stack, result, seconds))
+    if not outputs.as_json:
+        shown = {
+            "length": f"{result.length:.12g} ({_standing(result.optimal)})",
+            "gap": f"{result.gap_percent:.4f}% above the bound",
+            "time": f"{seconds:.2f} s",
+        }
+        facts(common.bound_facts(instance, result.bound) | shown)
     if plot:
         from gpuhk.plots.canvas import save
         from gpuhk.plots.maps import tour_figure
 
         save(tour_figure(instance, result), plot)
+
+
+def _search_all(
+    feed: "Feed", job: "Tours", failures: streaming.Failures, outputs: _Outputs, plot: Path | None
+) -> None:
+    from gpuhk.stream.tally import Tally
+
+    if single := [path for path in outputs.tours if path.suffix.lower() == ".tour"]:
+        raise GpuhkError(
+            f"{single[0]} can hold one instance's tour: for several, write .npy or .txt"
+        )
+    tally, listed = Tally(), 0 if outputs.as_json else _ROWS_LISTED
+    gaps: list[float] = []
+    with streaming.outputs(outputs.as_json, outputs.rows, *map(_saving, outputs.tours)) as write:
+        sinks = [write, streaming.lister(listed, tally, _line, say)]
+        if plot:
+            sinks.append(lambda chunk: gaps.extend(chunk.rows["gap_percent"]))
+        try:
+            streaming.follow(job, feed, tally, failures, sinks)
+        finally:
+            if tally.instances > listed > 0:
+                say(f"... and {tally.instances - listed:,} more; --json and --out give them all")
+            if tally.instances:
+                facts(_summary(tally), note if outputs.as_json else say)
+    if plot:
+        from gpuhk.plots.canvas import save
+        from gpuhk.plots.gaps import gap_histogram
+
+        save(gap_histogram(gaps), plot)
+
+
+@contextmanager
+def _saving(path: Path) -> Iterator[streaming.Sink]:
+    from gpuhk.formats.tour_sets import tour_set_file
+    from gpuhk.formats.tours import write_tour
+
+    def tour_in(chunk: "Chunk") -> tuple[Any, Any]:
+        return chunk.stack.instance(0), chunk.tour
+
+    if path.suffix.lower() == ".tour":
+        yield lambda chunk: write_tour(path, *tour_in(chunk), chunk.rows["length"][0])
+    else:
+        with tour_set_file(path) as write:
+            yield lambda chunk: write(*tour_in(chunk))
+
+
+def _standing(is_optimal: bool) -> str:
+    return "proved optimal" if is_optimal else "unproved"
+
+
+def _line(rows: Rows, k: int) -> str:
+    return (
+        f"{rows['name'][k]}: length {rows['length'][k]:.12g} ({_standing(rows['optimal'][k])}), "
+        f"{rows['gap_percent'][k]:.4f}% above the bound"
+    )
+
+
+def _summary(tally: "Tally") -> dict[str, str]:
+    seconds = tally.seconds()[0]
+    return {
+        "instances": f"{tally.instances:,}, of which {tally.optimal:,} are proved optimal",
+        "mean length": f"{tally.lengths.mean:.8g}",
+        "mean gap": f"{tally.gaps.mean:.4f}% above the bound",
+        "rate": f"{tally.instances / seconds:,.2f} instances a second, {seconds:.2f} s in all",
+    }

@@ -44,12 +44,15 @@ def answers_at(
         elif key in held or any(map(NAMES_LENGTHS.search, held)):
             lengths = [os.fspath(files[0])]
     if tours is not None:
-        path = tours
-        return _in_order(os.fspath(path), lambda x: _tours_at(path, x, key, files), files)
+        return tours_at(tours, files, key)
     if lengths:
         label = ", ".join(lengths)
         return _in_order(label, lambda _: (read_lengths(x, key, decimal) for x in lengths), files)
     return None
+
+
+def tours_at(path: PathLike, files: Sequence[PathLike], key: str | None) -> AnswerSource:
+    return _in_order(os.fspath(path), lambda first: _tours_in(path, first, key, files), files)
 
 
 def _keys_of(path: PathLike) -> list[str]:
@@ -64,7 +67,7 @@ def _keys_of(path: PathLike) -> list[str]:
     return keys if len(keys) > 1 else []
 
 
-def _tours_at(
+def _tours_in(
     path: PathLike, first: Stack, key: str | None, files: Sequence[PathLike]
 ) -> Iterator[Answers]:
     if not os.path.isdir(path):

@@ -13,6 +13,7 @@ from gpuhk.stream.feeds import Feed, feed_of_data, in_input_order
 from gpuhk.stream.gaps import Gaps
 from gpuhk.stream.given import source_of_given
 from gpuhk.stream.jobs import Ascent, Exact, Tours
+from gpuhk.stream.optima import Optima
 from gpuhk.stream.run import Chunk, Job, run, without_faults
 from gpuhk.stream.tally import Tally
 
@@ -38,6 +39,11 @@ class GapResult:
     mean: float
     interval: tuple[float, float]
     settled: np.ndarray = field(repr=False)
+    # With optimal=True. The first two are NaN where the proof ran out of time.
+    optima: np.ndarray | None = field(default=None, repr=False)
+    optimum_gap_percent: np.ndarray | None = field(default=None, repr=False)
+    proved: np.ndarray | None = field(default=None, repr=False)
+    optimum_gap_range: np.ndarray | None = field(default=None, repr=False)  # least and most
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +95,8 @@ def gap(
     metric: str | None = None,
     torus: bool = False,
     exact: bool = False,
+    optimal: bool = False,
+    time_limit: float | None = None,
     backend: str = "auto",
     effort: str = "default",
     threads: int | None = None,
@@ -98,13 +106,17 @@ def gap(
 
     Give a tour or length for each instance, or any number of them for a single Instance. Of
     (B, K, N) tours, each instance's best counts. With neither, the tours that came in the
-    instances' file are used.
+    instances' file are used. optimal=True also proves each optimum, within the time limit.
     """
     if tours is not None and lengths is not None:
         raise GpuhkError("give tours or lengths, not both")
     feed, tally = feed_of_data(data, metric, torus), Tally()
-    bounding: Ascent | Exact
-    if exact:
+    if time_limit is not None and not optimal:
+        raise GpuhkError("the time limit is for proofs: it goes with optimal=True")
+    bounding: Job
+    if optimal:
+        bounding = Optima(time_limit, threads)
+    elif exact:
         bounding = Exact("auto", None, threads)
     else:
         bounding = Ascent(choose(backend, threads, None, recheck, feed.gpu), effort)
@@ -114,6 +126,8 @@ def gap(
     bounds, measured = _column(feed, rows, "bound"), _column(feed, rows, "length")
     if ((measured < 0) & (bounds > 0)).any():
         doubt("some lengths are negative, so they are probably rewards: change their sign")
+    if optimal:
+        rows = [x.also(settled=np.full(x.count, x["method"] == "exact")) for x in rows]
     return GapResult(
         bounds,
         measured,
@@ -121,8 +135,16 @@ def gap(
         _column(feed, rows, "impossible", bool),
         tally.gaps.mean,
         tally.gaps.interval,
-        _column(feed, rows, "optimal" if exact else "settled", bool),
+        _column(feed, rows, "optimal" if exact and not optimal else "settled", bool),
+        *(_beside_optima(feed, rows) if optimal else ()),
     )
+
+
+def _beside_optima(feed: Feed, rows: list[Rows]) -> tuple[np.ndarray, ...]:
+    proved = _column(feed, rows, "proved", bool)
+    optima = np.where(proved, _column(feed, rows, "reference"), np.nan)
+    ends = [_column(feed, rows, f"{end}_gap_percent") for end in ("least", "most")]
+    return optima, _column(feed, rows, "optimum_gap_percent"), proved, np.stack(ends, axis=1)
 
 
 def solve(
@@ -142,7 +164,7 @@ def solve(
     tours: list[np.ndarray] = []
     for chunk in _chunks(Tours(optimal, seed, kicks, time_limit, threads), feed, Tally(), progress):
         rows.append(chunk.rows)
-        tours.extend(np.asarray(chunk.tours))
+        tours.append(chunk.tour)
     return SolveResult(
         _column(feed, rows, "length"),
         _column(feed, rows, "bound"),

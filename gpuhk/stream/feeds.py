@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,22 @@ class Feed:
 def is_heavy(stack: Stack) -> bool:
     """Whether it must have the machine's threads and memory to itself."""
     return stack.n >= LARGE or stack.data.nbytes > _HEAVY_BYTES
+
+
+def peeked(stacks: Iterator[Stack]) -> tuple[Stack | None, Iterator[Stack], bool]:
+    """The first stack, all of them, and whether there is just one instance."""
+    seen = list(islice(stacks, 1))
+    try:
+        if seen and len(seen[0]) == 1:
+            seen += islice(stacks, 1)
+    except GpuhkError as error:
+        return seen[0], _then_fail(seen, error), False
+    return next(iter(seen), None), chain(seen, stacks), sum(map(len, seen)) == 1
+
+
+def _then_fail(stacks: list[Stack], error: GpuhkError) -> Iterator[Stack]:
+    yield from stacks
+    raise error
 
 
 def feed_of_family(family: RandomClass, n: int, seed: int, count: int) -> Feed:

@@ -1,7 +1,8 @@
 """What is done to a stack: the ascent, the exact LP, or a search for tours."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.ascent.protocol import ORDER
 from gpuhk.ascent.stacks import bound_stack
+from gpuhk.formats.certificates import digests_of
 from gpuhk.formats.results import result_rows
 from gpuhk.instances.forbidden import no_tour
 from gpuhk.instances.instance import Instance
@@ -17,7 +19,10 @@ from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk.runtime.machine import thread_count
 from gpuhk.runtime.threads import Deadline
 from gpuhk.stream.feeds import Feed
-from gpuhk.stream.run import Chunk, Task, Watch
+from gpuhk.stream.run import Chunk, Task, Watch, refused
+
+if TYPE_CHECKING:
+    from gpuhk.tours.api import TourResult
 
 _LP_CITIES_A_STACK = 1600
 
@@ -103,22 +108,21 @@ class Tours:
             deadline = Deadline(self.time_limit, within=watch.deadline)
             return find_tour(instance, value, pi, self.wish, deadline, lambda _: None)
 
+        began = time.perf_counter()
         stack, results, faults = _after_ascent(task.stack, "default", watch, solve_one)
-        bound, length, gap, optimal, order = _fields(
-            results, "bound", "length", "gap_percent", "optimal", "order"
-        )
-        method = results[0].method if results else "ascent"
-        rows = result_rows(
-            stack.names,
-            stack.n,
-            bound,
-            method,
-            "cpu",
-            length=length,
-            gap_percent=gap,
-            optimal=optimal,
-        )
-        return Chunk(stack, rows, np.empty((len(stack), 0)), faults, order)
+        if faults:
+            return refused(task.stack, faults[0])
+        return tour_chunk(stack, results[0], time.perf_counter() - began)
+
+
+def tour_chunk(stack: Stack, found: "TourResult", seconds: float) -> Chunk:
+    """Of a stack of one instance."""
+    names = ("bound", "length", "gap_percent", "optimal", "floor")
+    bound, length, gap, optimal, floor = _fields([found], *names)
+    more = {"length": length, "gap_percent": gap, "optimal": optimal, "seconds": seconds}
+    rows = result_rows(stack.names, stack.n, bound, found.method, "cpu", **more)
+    rows = rows.also(floor=floor, digest=digests_of(stack)[0])
+    return Chunk(stack, rows, np.empty((1, 0)), [], found.order)
 
 
 def _after_ascent(

@@ -20,7 +20,7 @@ class Chunk(NamedTuple):
     rows: Rows
     penalties: np.ndarray
     faults: list[GpuhkError]  # of the other instances, which need not stop the stream
-    tours: np.ndarray | None = None
+    tour: Any = None  # that was found for a stack of one instance
 
 
 def refused(stack: Stack, error: GpuhkError) -> Chunk:

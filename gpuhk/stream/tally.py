@@ -12,8 +12,9 @@ from gpuhk.stream.run import Chunk
 
 class Tally:
     def __init__(self) -> None:
-        self.bounds, self.gaps = Moments(), Moments()
+        self.bounds, self.lengths, self.gaps = Moments(), Moments(), Moments()
         self.instances = self.unsettled = self.unfinished = self.impossible = self.optimal = 0
+        self.least_gaps, self.most_gaps, self.proved = Moments(), Moments(), 0  # to the optimum
         self.backends: set[str] = set()
         self._began, self._compiled = time.perf_counter(), seconds_compiling()
 
@@ -24,7 +25,11 @@ class Tally:
         self.instances += len(chunk.stack)
         self.backends.update(rows["backend"].split("+"))
         self.bounds.add(rows["bound"])
+        self.lengths.add(rows.get("length", []))
         self.gaps.add(rows.get("gap_percent", []))
+        self.least_gaps.add(rows.get("least_gap_percent", []))
+        self.most_gaps.add(rows.get("most_gap_percent", []))
+        self.proved += int(np.count_nonzero(rows.get("proved", [])))
         self.impossible += int(np.count_nonzero(rows.get("impossible", [])))
         self.optimal += int(np.count_nonzero(rows.get("optimal", [])))
         if "settled" in rows.columns:

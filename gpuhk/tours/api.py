@@ -120,4 +120,5 @@ def find_tour(
             f"{instance.name}: found no tour that avoids the forbidden edges; the search for an "
             "optimal tour, with time enough, decides whether there is one"
         )
-    return TourResult(order, length, proved, bound, method, length if proved else floor)
+    floor = length if proved else float(np.ceil(floor)) if view.whole else floor
+    return TourResult(order, length, proved, bound, method, floor)

@@ -1,0 +1,72 @@
+"""Gaps to the optimum. Where that is not proved, it lies between a floor and a reference tour."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuhk.formats.pairing import tours_at
+from gpuhk.formats.paths import PathLike
+from gpuhk.formats.references import Known, read_tour_rows
+from gpuhk.formats.results import Rows, result_rows
+from gpuhk.instances.stack import Stack
+from gpuhk.stream.feeds import Feed
+from gpuhk.stream.jobs import Tours
+from gpuhk.stream.measured import Queue, shortest_lengths
+from gpuhk.stream.run import Chunk, Task, Watch
+from gpuhk.tours.lengths import gap_percent
+
+
+class Optima:
+    """Bounds by the LP that a proof starts with, and tells what the proof found."""
+
+    def __init__(self, time_limit: float | None, threads: int | None) -> None:
+        self._tours = Tours(True, 0, None, time_limit, threads)
+        self.workers = self._tours.workers
+
+    def tasks(self, feed: Feed) -> Iterator[Task]:
+        return self._tours.tasks(feed)
+
+    def work(self, task: Task, watch: Watch) -> Chunk:
+        chunk = self._tours.work(task, watch)
+        if not (found := chunk.rows).count:
+            return chunk
+        rows = result_rows(*(found[x] for x in ("name", "n", "bound", "method", "backend")))
+        known = Known(found["length"], found["floor"], found["optimal"])
+        return chunk._replace(rows=rows.also(**known._asdict()))
+
+
+class References:
+    """From the rows that `tour` wrote; or from any tours, which prove nothing."""
+
+    def __init__(self, path: Path, files: Sequence[PathLike]) -> None:
+        self._rows, self._tours = read_tour_rows(path), tours_at(path, files, None)
+        self._queue: Queue | None = None
+        self._what = f"the tours in {path}"
+
+    def of(self, stack: Stack, is_single: bool) -> Known:
+        """Of each stack in turn."""
+        if self._rows:
+            return self._rows.known_of(stack)
+        self._queue = self._queue or Queue(self._tours(stack, is_single), self._what)
+        lengths = shortest_lengths(stack, self._queue, is_single)
+        return Known(lengths, np.full(len(stack), -np.inf), np.zeros(len(stack), bool))
+
+    def require_none_left(self) -> None:
+        if self._queue:
+            self._queue.require_empty()
+
+
+def gaps_to_the_optimum(rows: Rows, lengths: np.ndarray) -> dict[str, Any]:
+    """The gap where it is known, and else NaN; and the interval in which it lies."""
+    reference, proved = rows["reference"], rows["proved"]
+    floor = np.where(proved, reference, np.maximum(rows["floor"], rows["bound"]))
+    ends = gap_percent(lengths, reference), gap_percent(lengths, floor)
+    most = np.where((floor < 0) & (reference > 0), np.inf, np.maximum(*ends))
+    return {
+        "floor": floor,
+        "optimum_gap_percent": np.where(proved, most, np.nan),
+        "least_gap_percent": np.minimum(np.minimum(*ends).clip(0), most),
+        "most_gap_percent": most,
+    }
