@@ -3,6 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
+from gpuhk import GpuhkError
 from gpuhk.formats.results import RESULTS_VERSION, json_line
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import facts, warn
@@ -15,8 +16,9 @@ def expect(
     metric: opt.Norm = "euclidean",
     torus: opt.Torus = False,
     study: Annotated[
-        Path | None, Option(metavar="DIR", help="Use this study's fits, not the published ones.")
+        Path | None, Option(metavar="DIR", help="Use this study's fits, not the built-in ones.")
     ] = None,
+    published: Annotated[bool, Option("--published", help="Use the paper's figures.")] = False,
     as_json: opt.Json = False,
 ) -> None:
     """Estimate the mean bound and optimum of a random class.
@@ -27,8 +29,10 @@ def expect(
     from gpuhk.instances.families import RandomClass
     from gpuhk.study.expect import expectation
 
+    if study and published:
+        raise GpuhkError("give --study or --published, not both")
     family = RandomClass(random, dim, metric, torus)
-    found = expectation(family, n, study)
+    found = expectation(family, n, study, published)
     for caution in found.cautions:
         warn(caution)
     if as_json:

@@ -1,4 +1,4 @@
-"""The expected bound and optimum of a random class, from the paper's figures or a study's."""
+"""The expected bound and optimum of a random class, from a study's figures or the paper's."""
 
 import math
 from pathlib import Path
@@ -9,6 +9,7 @@ import numpy as np
 from gpuhk.instances.families import RandomClass
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.study import published
+from gpuhk.study.reproduction import Figures, reproduced
 from gpuhk.study.statistics import Estimate, Fit, Sample, fit, powers_for
 
 
@@ -24,19 +25,12 @@ def published_fit(label: str) -> Fit:
     return fit(published.means(label), powers_for(RandomClass.named(label)))
 
 
-def expectation(family: RandomClass, n: int, folder: Path | None = None) -> Expectation:
+def expectation(
+    family: RandomClass, n: int, folder: Path | None = None, is_published: bool = False
+) -> Expectation:
+    """Without a study's folder, from the reproduction or else from the paper."""
     label, cautions = family.label, []
-    if folder:
-        from gpuhk.study.analysis import Study
-
-        study = Study.read(folder)
-        if label not in study.cells:
-            raise GpuhkError(f"{folder} has no class {label}; it has {', '.join(study.cells)}")
-        curve: Fit | None = study.fit(label)
-        gaps, source = study.gaps(label), f"the study in {folder}"
-    else:
-        curve = published_fit(label) if label in published.BOUNDS else None
-        gaps, source = published.GAPS.get(label, {}), f"published: {published.CITATION}"
+    curve, gaps, source = _in_study(label, folder) if folder else _built_in(label, is_published)
     if curve:
         normalised, low, high = curve.at(n), min(curve.sizes), max(curve.sizes)
         if not low <= n <= high:
@@ -51,7 +45,7 @@ def expectation(family: RandomClass, n: int, folder: Path | None = None) -> Expe
             f"only the limit for large N is published for this class{effect}: use --study"
         )
     else:
-        raise GpuhkError(f"nothing is published for {label}: run a study of it, and pass --study")
+        raise GpuhkError(f"nothing is known of {label}: run a study of it, and pass --study")
     bound = normalised.times(Estimate(n**family.exponent, 0.0))
     gaps = {size: sample for size, sample in gaps.items() if sample.size > 1}
     if gaps and not min(gaps) <= n <= max(gaps):
@@ -59,6 +53,22 @@ def expectation(family: RandomClass, n: int, folder: Path | None = None) -> Expe
             f"gaps are known from N = {min(gaps):,} to {max(gaps):,}: the optimum uses the nearest"
         )
     return Expectation(bound, bound.times(_ratio_at(n, gaps)) if gaps else None, source, cautions)
+
+
+def _in_study(label: str, folder: Path) -> Figures:
+    from gpuhk.study.analysis import Study
+
+    study = Study.read(folder)
+    if label not in study.cells:
+        raise GpuhkError(f"{folder} has no class {label}; it has {', '.join(study.cells)}")
+    return Figures(study.fit(label), study.gaps(label), f"the study in {folder}")
+
+
+def _built_in(label: str, is_published: bool) -> Figures:
+    if not is_published and (ours := reproduced(label)):
+        return ours
+    curve = published_fit(label) if label in published.BOUNDS else None
+    return Figures(curve, published.GAPS.get(label, {}), f"published: {published.CITATION}")
 
 
 def _ratio_at(n: int, gaps: dict[int, Sample]) -> Estimate:

@@ -55,12 +55,20 @@ def test_errors_of_a_product():
 
 
 def test_expectations_from_the_paper():
-    found = expectation(RandomClass(), 100)
+    found = expectation(RandomClass(), 100, is_published=True)
     assert found.bound.value == pytest.approx(10 * (0.77027 + 0.0001), abs=found.bound.half_width)
     assert found.optimum.value / found.bound.value == pytest.approx(1.007512)
     assert not found.cautions
     assert "outside the fit's range" in expectation(RandomClass(), 20).cautions[0]
-    assert "only the limit" in expectation(RandomClass(dim=3), 1000).cautions[0]
+    assert "only the limit" in expectation(RandomClass(dim=3), 1000, None, True).cautions[0]
     assert published.constants("matrix") == []
-    with pytest.raises(GpuhkError, match="nothing is published"):
-        expectation(RandomClass("clustered"), 100)
+    with pytest.raises(GpuhkError, match="nothing is known"):
+        expectation(RandomClass("clustered", 3), 100)
+
+
+@pytest.mark.parametrize("label", list(published.BOUNDS))
+def test_the_built_in_figures_agree_with_the_papers(label):
+    ours, theirs = (expectation(RandomClass.named(label), 316, None, x) for x in (False, True))
+    assert "reproduction" in ours.source
+    assert abs(ours.bound.z_against(theirs.bound)) < 3
+    assert abs(ours.optimum.z_against(theirs.optimum)) < 3
