@@ -2,7 +2,9 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +19,8 @@ from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
 
 _COLUMNS = ("name", "bound", "length", "optimal", "format_version")
+_VERSION_COLUMN = re.compile("format[_ ]version", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"\s*-?\d+,(\d{1,2}|\d{4,})\s*")  # which cannot mark thousands
 _TRUTHS = {"true": True, "false": False}
 
 _Records = list[tuple[str, Any]]  # each with its place, for errors
@@ -113,11 +117,21 @@ def _in_text(path: Path) -> Iterator[tuple[str, Any]]:
             rows = holding.value if isinstance(holding.value, list) else [holding.value]
             if rows and isinstance(rows[0], dict) and "format_version" in rows[0]:
                 yield from ((f"row {number}", row) for number, row in enumerate(rows, 1))
-        elif isinstance(holding, Text) and "format_version" in holding.opening:
-            sheet = TextSheet(source, holding.blocks)
-            header = [cell.strip() for cell in sheet.sample[0][1]]
-            for number, cells in sheet.rows(1):
-                if len(cells) != len(header):
-                    cause = f"the row has {len(cells)} cells, and the header {len(header)}"
-                    raise source.error(cause, number)
-                yield f"line {number}", dict(zip(header, cells, strict=True))
+        elif isinstance(holding, Text) and _VERSION_COLUMN.search(holding.opening):
+            yield from _in_sheet(TextSheet(source, holding.blocks))
+
+
+def _in_sheet(sheet: TextSheet) -> Iterator[tuple[str, Any]]:
+    """As gpuhk wrote it, or as a spreadsheet saved it again."""
+    is_header = (any(map(_VERSION_COLUMN.search, cells)) for _, cells in sheet.sample)
+    start = 1 + next((place for place, found in enumerate(is_header) if found), 0)
+    header = [cell.strip().lower().replace(" ", "_") for cell in sheet.sample[start - 1][1]]
+    for number, cells in sheet.rows(start):
+        if len(cells) > len(header):
+            cause = f"the row has {len(cells)} cells, and the header {len(header)}"
+            raise sheet.source.error(cause, number)
+        row = dict(zip_longest(header, cells, fillvalue=""))
+        for column in {"length", "floor", "bound"} & set(row):
+            if _DECIMAL_COMMA.fullmatch(row[column]):
+                row[column] = row[column].replace(",", ".")
+        yield f"line {number}", row

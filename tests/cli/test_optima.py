@@ -142,6 +142,14 @@ def test_bad_references(run, write, tmp_path, old, new, cause):
     assert cause in run("gap five.tsp --length 99 --reference r.csv", 2).stderr
 
 
+def test_rows_that_a_spreadsheet_saved_again(run, write, optima, tmp_path):
+    run("tour set.npy --optimal --out r.csv")
+    header, _, body = (tmp_path / "r.csv").read_text().replace(",", ";").partition("\n")
+    write(f"Optima\n{header.title().replace('_', ' ')}\n{body.replace('.', ',')}", "r.csv")
+    rows = run("gap set.npy mine.npy --reference r.csv --json").rows
+    assert column(rows, "reference") == pytest.approx(optima)
+
+
 def test_optimal_in_python(optima, tmp_path):
     points, tours = np.load(tmp_path / "set.npy"), np.load(tmp_path / "mine.npy")
     found = gpuhk.gap(points, tours, optimal=True)
