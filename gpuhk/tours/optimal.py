@@ -43,7 +43,7 @@ def prove_optimal(
     search: LocalSearch, order: np.ndarray, deadline: Deadline, report: Report
 ) -> Optimum:
     view = search.view
-    lp = CuttingPlanes(view, HighsEngine(), search.land.pi)
+    lp = CuttingPlanes(view, HighsEngine(), search.pi)
     lp.run(deadline, None)
     length, bound = tour_length(view, order), lp.best.value
     method = "exact" if lp.optimal else "ascent"

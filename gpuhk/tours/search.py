@@ -14,6 +14,9 @@ from gpuhk.tours.landscape import cities_along, landscape, nodes_along
 from gpuhk.tours.ring import new_ring
 
 _CANDIDATES = 8  # alpha-nearest; a city also gets those that chose it
+# Under the best penalties, all edges of a line or a tree weigh alike. A little less of them
+# breaks such ties in favour of short edges.
+_TRUST = 0.999
 _SLICE = 200  # kicks, or a tenth of the cities tried in the first descent
 _POOL = 20  # edges sampled for each kick
 _WALKS = (6, 15, 50)  # steps along candidates, from one cut of a double bridge to the next
@@ -45,6 +48,7 @@ class LocalSearch:
 
     def __init__(self, view: View, pi: np.ndarray, bound: float, seed: int) -> None:
         self.view, self.bound, self.random = view, bound, np.random.default_rng(seed)
+        self.pi, pi = pi, _TRUST * pi
         tree = view.spanning(pi).tree
         scale = max(view.dearest_needed(pi, tree), 1e-300)
         survey = view.survey(pi, 10 * scale, _CANDIDATES, tree)  # dearer edges are no candidates

@@ -87,3 +87,12 @@ def test_published_optima(shared):
         if int(row["n"]) <= 200:
             result = gpuhk.tour(gpuhk.load(shared / "tsplib" / f"{name}.tsp"), optimal=True)
             assert (result.length, result.optimal) == (int(row["optimum"]), True), name
+
+
+def test_ties_under_the_best_penalties_do_not_blind_the_search():
+    """Costs are distances in a tree, round which the best tour walks."""
+    random, n = np.random.default_rng(0), 200
+    costs, lengths = np.zeros((n, n)), random.integers(1, 100, n - 1)
+    for city, length in enumerate(lengths, 1):
+        costs[city, :city] = costs[:city, city] = costs[random.integers(city), :city] + length
+    assert gpuhk.tour(Instance.from_matrix(costs)).length == 2 * lengths.sum()
