@@ -9,7 +9,6 @@ from gpuhk.branching.inequalities import parity_cuts, subtour_cuts
 from gpuhk.branching.pool import Pool
 from gpuhk.branching.programme import Cuts
 from gpuhk.branching.support import shrunk_support
-from gpuhk.lp.cuts import Ragged
 from gpuhk.lp.separation import violated_cuts
 
 _FEWEST, _CITIES_A_CUT = 30, 8  # that a round may add
@@ -18,9 +17,8 @@ _LUCK = 997  # random numbers for a shake
 
 
 class Separator:
-    def __init__(self, n: int, edges: np.ndarray, subtours: Ragged) -> None:
+    def __init__(self, n: int, edges: np.ndarray) -> None:
         self.n, self.edges, self._pool = n, edges, Pool(len(edges))
-        self._pool.add(subtour_cuts(n, edges, subtours))
         self._most, self._random = max(_FEWEST, n // _CITIES_A_CUT), np.random.default_rng(0)
         self._keys = self._random.integers(1, 2**64, n, np.uint64)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuhk.branching.basis import renew
 from gpuhk.branching.cutting import Cutter, Incumbent, Node
+from gpuhk.branching.inequalities import subtour_cuts
 from gpuhk.branching.probes import Prober
 from gpuhk.branching.programme import first_programme, revised
 from gpuhk.branching.separator import Separator
@@ -24,7 +25,7 @@ class Start(NamedTuple):
 
     edges: np.ndarray  # all that a shorter tour could use
     potentials: np.ndarray
-    subtours: Ragged
+    subtours: Ragged  # that bind
     resolution: float  # tours that differ by less are as good as each other
 
 
@@ -47,8 +48,8 @@ class Tree:
         costs, nudge = view.costs(start.edges), start.resolution / (10 * view.n)
         nudged = costs - nudge * np.random.default_rng(0).random(len(costs))
         root = first_programme(view.ends(start.edges), nudged, view.degree, start.potentials)
-        separator = Separator(view.n, start.edges, start.subtours)
-        self._cutter = Cutter(separator, costs, nudge / 100, best, deadline)
+        root = revised(root, None, subtour_cuts(view.n, start.edges, start.subtours))
+        self._cutter = Cutter(Separator(view.n, start.edges), costs, nudge / 100, best, deadline)
         self._node: Node | None = Node(root, -math.inf)
         self._open: list[_Child] = []
         self._prober = Prober()

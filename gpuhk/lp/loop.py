@@ -55,12 +55,12 @@ class CuttingPlanes:
         self.core.add_cuts(
             predicted_cuts(view.n, start.edges, weights, _NARROWEST_MOAT * self.unit)
         )
-        self.x, self.rounds, self.optimal = np.empty(0), 0, False
+        self.x, self.cut_duals, self.rounds, self.optimal = np.empty(0), np.empty(0), 0, False
 
     def run(self, deadline: Deadline, progress: Callable[[LpProgress], None] | None) -> None:
         core, solution = self.core, None
         while (latest := self.engine.solve(deadline)) is not None:
-            solution, self.x = latest, latest.x
+            solution, self.x, self.cut_duals = latest, latest.x, latest.cut_duals
             self.rounds += 1
             violated = violated_cuts(self.view.n, core.edges, self.x)
             primal, size = core.value(self.x)

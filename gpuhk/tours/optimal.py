@@ -52,7 +52,8 @@ def prove_optimal(
         return first
     resolution = _margin(view, max(lp.core.value(lp.x)[1], lp.unit))
     best = _Best(search, order, view.n * np.abs(view.costs(edges)).max(), resolution, deadline)
-    start = Start(edges, lp.core.potentials, Ragged.of(lp.core.pool.sides), resolution)
+    binding = [lp.core.pool.sides[k] for k in np.flatnonzero(lp.cut_duals > 0)]
+    start = Start(edges, lp.core.potentials, Ragged.of(binding), resolution)
     tree = Tree(view, start, best, deadline)
     for nodes in tree.explore():
         report(TourProgress("nodes", nodes, None, best.length, bound))

@@ -13,7 +13,6 @@ from gpuhk.branching.pool import Pool
 from gpuhk.branching.programme import Cuts
 from gpuhk.branching.separator import Separator
 from gpuhk.branching.support import merged_support, shrunk_support
-from gpuhk.lp.cuts import Ragged
 
 N = 8
 CITIES = np.arange(N, dtype=np.uint32)
@@ -111,13 +110,13 @@ def test_a_comb_is_found_where_no_blossom_is_violated():
     assert violations(parity_cuts(support.node, edges, labels), x).max() == pytest.approx(1)
     assert labels[0, :, HANDLE].any()
     assert len(violated_blossoms(support)) == 0
-    assert violations(Separator(n, edges, Ragged.of([])).cuts(x), x).max() == pytest.approx(1)
+    assert violations(Separator(n, edges).cuts(x), x).max() == pytest.approx(1)
 
 
 @given(st.integers(0, 10**6))
 def test_the_separator_yields_cuts_that_only_the_point_violates(seed):
     x = fractional_point(np.random.default_rng(seed))
-    cuts = Separator(N, EDGES, Ragged.of([])).cuts(x)
+    cuts = Separator(N, EDGES).cuts(x)
     assert (violations(cuts, x) > 0).all()
     assert (cuts.sides <= TOURS @ cuts.rows.T).all()
     assert len(cuts.sides) or most_violated_blossom(x) < 0.1
