@@ -8,9 +8,12 @@ from gpuhk.instances.families import RandomClass
 
 gpuhk.solve(RandomClass().draw(200, 1, 0, 20), optimal=True)  # loads every kernel
 for n, count in ((100, 400), (200, 100), (316, 100)):
-    instances, before = RandomClass().draw(n, 0, 0, count), lkh_seconds(100, 60)
-    runs = [timed(gpuhk.solve, x, optimal=True, time_limit=20, threads=1) for x in instances]
-    seconds, lkh = np.array([run[1] for run in runs]), (before + lkh_seconds(100, 60)) / 2
+    runs, ascents = [], []
+    for start in range(0, count, 20):  # in turns with LKH, as a machine's speed drifts
+        ascents.append(lkh_seconds(100, 20))
+        for x in RandomClass().draw(n, 0, start, 20):
+            runs.append(timed(gpuhk.solve, x, optimal=True, time_limit=20, threads=1))
+    seconds, lkh = np.array([run[1] for run in runs]), np.mean(ascents)
     print(
         f"uniform {n}: {sum(run[0].optimal[0] for run in runs)} of {count} proved; mean "
         f"{seconds.mean():.3f} s, or {seconds.mean() / lkh:.1f} of LKH's ascents at N = 100; "

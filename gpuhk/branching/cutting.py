@@ -9,8 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gpuhk.branching.basis import renew
-from gpuhk.branching.programme import FRACTIONAL, Programme, revised
+from gpuhk.branching.programme import FRACTIONAL, Programme
 from gpuhk.branching.proof import prove
+from gpuhk.branching.revision import revised
 from gpuhk.branching.separator import Separator
 from gpuhk.branching.simplex import CUT_OFF, SOLVED, UNFINISHED, Goal, solve
 from gpuhk.runtime.threads import Deadline
@@ -20,7 +21,7 @@ _PIVOTS_A_ROW = 100  # after which the simplex is taken to be stuck
 _MISSES = 12  # of a proof, where the simplex had passed its target
 _WINDOW = 3  # rounds of cuts, which must close this share of a node's gap for more to follow:
 _ROOT_GAIN, _NODE_GAIN = 0.02, 0.1
-_DEAD_SHARE = 0.2  # of the edges, from which on it pays to drop them
+_DEAD_SHARE = 0.3  # of the edges, from which on it pays to drop them
 _POLISH_EVERY = 10  # nodes
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpuhk.branching.basis import new_work
-from gpuhk.branching.programme import Programme, revised
+from gpuhk.branching.programme import Programme
+from gpuhk.branching.revision import revised
 from gpuhk.branching.simplex import Goal, iterate
 from gpuhk.branching.vectors import copy_into
 from gpuhk.runtime.compiled import inlined, kernel, signed

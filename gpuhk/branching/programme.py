@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.branching.vectors import add_multiple, columns_of, dot, select_into
-from gpuhk.runtime.compiled import kernel
-from gpuhk.runtime.lanes import WIDTH, padded
+from gpuhk.runtime.lanes import padded
 
 LARGEST_COEFFICIENT = 63
 FRACTIONAL = 1e-6
@@ -94,67 +92,3 @@ def first_programme(
         -np.eye(rows, padded(rows)),
         np.ones(rows),
     )
-
-
-def revised(lp: Programme, dropped: np.ndarray | None = None, new: Cuts | None = None) -> Programme:
-    """A copy with more cuts, whose slacks join the basis.
-
-    Among the variables, `dropped` marks edges that are out of the basis and fixed at 0, and basic
-    slacks, whose cuts go with them. The new cuts have a column for each edge that is kept.
-    """
-    kept = np.ones(len(lp.x), bool) if dropped is None else ~dropped
-    edges, rows = kept[: lp.edge_count], kept[lp.edge_count :]
-    ends, cuts = lp.ends, lp.cuts[rows[lp.end_count :]]
-    if not edges.all():
-        ends, cuts = ends[edges], columns_of(cuts, np.flatnonzero(edges))
-    new = new or Cuts(cuts[:0], lp.sides[:0])
-    count, variables = len(new.sides), np.flatnonzero(kept)
-    places = np.flatnonzero(kept[lp.basic])
-    basic = (np.cumsum(kept) - 1)[lp.basic[places]]
-    inverse, norms = _bordered(lp.inverse, places, np.flatnonzero(rows), basic, new.rows)
-    nothing = np.zeros(count)
-
-    def followed_by(values: np.ndarray, more: np.ndarray) -> np.ndarray:
-        return np.concatenate([values[variables], more])
-
-    return Programme(
-        ends,
-        np.concatenate([cuts, new.rows]),
-        np.concatenate([lp.sides[rows], new.sides]),
-        followed_by(lp.costs, nothing),
-        followed_by(lp.lower, nothing),
-        followed_by(lp.upper, nothing + LARGEST_COEFFICIENT * lp.end_count),
-        followed_by(lp.x, _slacks(new, lp.solution[edges])),
-        followed_by(lp.reduced, nothing),
-        followed_by(lp.freedom, nothing),
-        np.concatenate([basic, np.arange(len(variables), len(variables) + count)]),
-        inverse,
-        norms,
-    )
-
-
-@kernel
-def _slacks(cuts: Cuts, x: np.ndarray) -> np.ndarray:
-    slacks = np.empty(len(cuts.sides))
-    for cut in range(len(slacks)):
-        slacks[cut] = dot(cuts.rows[cut], x) - cuts.sides[cut]
-    return slacks
-
-
-@kernel
-def _bordered(
-    old: np.ndarray, places: np.ndarray, rows: np.ndarray, basic: np.ndarray, cuts: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse of the basis that keeps these places and rows and gains cuts, and its norms."""
-    kept, size = len(places), len(places) + len(cuts)
-    inverse, norms = np.zeros((size, (size + WIDTH - 1) // WIDTH * WIDTH)), np.empty(size)
-    for place in range(kept):
-        select_into(inverse[place], old[places[place]], rows)
-    for cut in range(len(cuts)):
-        for place in range(kept):
-            if basic[place] < cuts.shape[1] and cuts[cut, basic[place]]:
-                add_multiple(inverse[kept + cut], float(cuts[cut, basic[place]]), inverse[place])
-        inverse[kept + cut, kept + cut] = -1.0
-    for place in range(size):
-        norms[place] = dot(inverse[place], inverse[place])
-    return inverse, norms

@@ -1,4 +1,4 @@
-"""Finds cuts that a solution violates: all searches fill the pool, which yields the deepest."""
+"""Finds cuts that a solution violates: the deepest of all searches, and of the pool."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from gpuhk.branching.programme import Cuts
 from gpuhk.branching.support import shrunk_support
 from gpuhk.lp.separation import violated_cuts
 
-_FEWEST, _CITIES_A_CUT = 30, 8  # that a round may add
+_FEWEST, _CITIES_A_CUT = 40, 8  # that a round may add
 _SHAKES = (0.01, 0.1, 0.2)  # of the order in which the search for combs takes its items
 _LUCK = 997  # random numbers for a shake
 
@@ -23,7 +23,7 @@ class Separator:
         self._keys = self._random.integers(1, 2**64, n, np.uint64)
 
     def cuts(self, x: np.ndarray) -> Cuts:
-        self._pool.add(subtour_cuts(self.n, self.edges, violated_cuts(self.n, self.edges, x)))
+        subtours = subtour_cuts(self.n, self.edges, violated_cuts(self.n, self.edges, x))
         support = shrunk_support(self.n, self.edges, x)
         dominoes, found = light_dominoes(support, self._keys), [violated_blossoms(support)]
         for shake in _SHAKES:
@@ -31,8 +31,9 @@ class Separator:
             found.append(violated_combs(support, dominoes, luck, self._most))
             if 2 * sum(map(len, found)) >= self._most:
                 break
-        self._pool.add(parity_cuts(support.node, self.edges, np.concatenate(found)))
-        return self._pool.violated(x, self._most)
+        combs = parity_cuts(support.node, self.edges, np.concatenate(found))
+        both = Cuts(*map(np.concatenate, zip(subtours, combs, strict=True)))
+        return self._pool.deepest(both, x, self._most)
 
     def keep_edges(self, kept: np.ndarray) -> None:
         self.edges = self.edges[kept]

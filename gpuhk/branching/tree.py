@@ -10,7 +10,8 @@ from gpuhk.branching.basis import renew
 from gpuhk.branching.cutting import Cutter, Incumbent, Node
 from gpuhk.branching.inequalities import subtour_cuts
 from gpuhk.branching.probes import Prober
-from gpuhk.branching.programme import first_programme, revised
+from gpuhk.branching.programme import first_programme
+from gpuhk.branching.revision import revised
 from gpuhk.branching.separator import Separator
 from gpuhk.geometry.view import View
 from gpuhk.lp.cuts import Ragged

@@ -122,12 +122,17 @@ def test_the_separator_yields_cuts_that_only_the_point_violates(seed):
     assert len(cuts.sides) or most_violated_blossom(x) < 0.1
 
 
-def test_the_pool_forgets_repeats_and_then_the_cuts_that_were_idle_longest():
+def test_the_pool_drops_repeats_and_then_the_cuts_that_were_idle_longest():
     pool, x = Pool(40), np.r_[np.zeros(20), np.ones(20)]
-    useful = Cuts(np.r_[np.ones(20), np.zeros(20)].astype(np.int8)[None], np.array([2.0]))
+    useful = np.r_[np.ones(20), np.zeros(20)].astype(np.int8)[None]
+    twice, nothing = Cuts(np.tile(useful, (2, 1)), np.full(2, 2.0)), Cuts(useful[:0], x[:0])
+    for _ in range(2):
+        assert np.array_equal(pool.deepest(twice, x, 5).rows, useful)
+    assert pool.count == 1
     random = np.random.default_rng(0)
-    for _ in range(100):
-        pool.add(useful)
-        pool.add(Cuts(random.integers(1, 9, (200, 40), np.int8), np.full(200, 2.0)))
-        assert np.array_equal(pool.violated(x, 5).rows, useful.rows)
-    assert pool.count < 4000
+    for turn in np.linspace(0, 1, 60):
+        others = Cuts(random.integers(1, 9, (200, 40), np.int8), np.full(200, 2.0))
+        others.rows[:, :20] = 0  # so that x obeys them, and its opposite does not
+        pool.deepest(others._replace(sides=others.sides + turn), 1 - x, 200)
+        assert np.array_equal(pool.deepest(nothing, x, 5).rows, useful)
+    assert 1500 <= pool.count < 4000

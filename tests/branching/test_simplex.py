@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from gpuhk.branching.basis import renew
-from gpuhk.branching.programme import Cuts, first_programme, revised
+from gpuhk.branching.programme import Cuts, first_programme
 from gpuhk.branching.proof import prove
+from gpuhk.branching.revision import revised
 from gpuhk.branching.simplex import CUT_OFF, SOLVED, Goal, solve
 
 N = 12
