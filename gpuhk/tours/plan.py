@@ -26,7 +26,7 @@ def default_kicks(n: int) -> int:
 
 def kicks_before_proof(n: int) -> int:
     """Small proofs mend a poor tour sooner than a search would; large ones need a good start."""
-    return min(n * n // 500, default_kicks(n))
+    return min(max(n - 100, 0) * n // 500, default_kicks(n))
 
 
 def search_tour(search: LocalSearch, kicks: int, deadline: Deadline, report: Report) -> np.ndarray:
