@@ -71,8 +71,3 @@ def count_common(words: np.ndarray, others: np.ndarray) -> int:
     for k in range(len(words)):
         count += count_bits(words[k] & others[k])
     return count
-
-
-@inlined
-def are_equal(words: np.ndarray, others: np.ndarray) -> bool:
-    return count_common(words, words) == count_common(words, others) == count_common(others, others)

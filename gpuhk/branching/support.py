@@ -86,7 +86,7 @@ def _numbered(root: np.ndarray) -> tuple[np.ndarray, int]:
 
 @kernel
 def _merges(support: Support) -> np.ndarray:
-    """Pairs that have no node in common, and whose third node stays as it is."""
+    """Pairs that have no node in common, and whose third node is in no earlier pair."""
     count = node_count(support)
     root, is_taken, sent = singletons(count), np.zeros(count, np.bool_), np.zeros(count)
     for e in range(len(support.x)):

@@ -32,7 +32,7 @@ flag: Callable[[Any], bool] = cast(Any, np.bool_)
 narrow: Callable[[Any], int] = cast(Any, np.uint32)
 
 _PACKAGE = Path(__file__).parents[1]
-_LAYERS = ("runtime", "instances", "geometry", "ascent", "lp", "tours", "branching")
+_LAYERS = ("runtime", "instances", "geometry", "ascent", "lp", "branching", "tours")
 # Modules that kernels read, though they do not import this one.
 _CONSTANTS = ("checks", "lanes", "metrics", "proof", "protocol", "schedule", "slots")
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}

@@ -120,5 +120,6 @@ def find_tour(
             f"{instance.name}: found no tour that avoids the forbidden edges; the search for an "
             "optimal tour, with time enough, decides whether there is one"
         )
-    floor = length if proved else float(np.ceil(floor)) if view.whole else floor
-    return TourResult(order, length, proved, bound, method, floor)
+    if view.whole:
+        floor = float(np.ceil(floor))
+    return TourResult(order, length, proved, bound, method, length if proved else floor)

@@ -99,7 +99,7 @@ def _margin(view: View, size: float) -> float:
 
 
 def _useful_edges(view: View, proof: Survey, length: float) -> np.ndarray | None:
-    """Every allowed edge whose alpha leaves room for a shorter tour; None if memory has not."""
+    """Every allowed edge whose alpha leaves room for a shorter tour, if they fit in memory."""
     reach = min(length - proof.value - view.whole, LARGEST_COST / 2)
     reach += 1e-5 * reach + 1e-9 * abs(proof.value)  # the search keeps only alpha's leading digits
     k, most, count = 32, most_edges(view, free_memory()), view.n
