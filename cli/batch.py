@@ -117,8 +117,7 @@ def batch(
             )
             streaming.follow(job, feed, tally, failures, sinks, watch)
         finally:
-            if tally.instances > listed > 0:
-                say(f"... and {tally.instances - listed:,} more; --json and --out give them all")
+            streaming.tell_unlisted(listed, tally, say)
             if tally.instances:
                 _summarise(tally, scale, failures.count, note if as_json else say)
     if watch.cut_short or tally.unfinished:

@@ -152,6 +152,11 @@ def _steps_within(watch: "Watch") -> str:
     return f"{watch.large}: {common.steps_shown(progress_in(watch.monitor))}"
 
 
+def tell_unlisted(listed: int, tally: "Tally", say: Callable[[str], None]) -> None:
+    if tally.instances > listed > 0:
+        say(f"... and {tally.instances - listed:,} more; --json and --out give them all")
+
+
 def lister(
     most: int, tally: "Tally", line: Callable[[Rows, int], str], say: Callable[[str], None]
 ) -> Sink:

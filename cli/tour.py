@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.results import Rows
+from gpuhk.formats.results import ROW_SUFFIXES, Rows
 from gpuhk_cli import common, streaming
 from gpuhk_cli import options as opt
 from gpuhk_cli.terminal import FAILED, announce_first_compilation, facts, note, progress_bar, say
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from gpuhk.stream.tally import Tally
 
 _ROWS_LISTED = 10
-_TOUR_SUFFIXES, _ROW_SUFFIXES = (".tour", ".npy", ".txt"), (".csv", ".jsonl", ".parquet")
 
 
 class _Outputs(NamedTuple):
@@ -86,11 +85,14 @@ def tour(
 
 
 def _sorted_out(as_json: bool, paths: list[Path]) -> _Outputs:
-    tours = [path for path in paths if path.suffix.lower() in _TOUR_SUFFIXES]
+    from gpuhk.formats.tour_sets import TOUR_SET_WRITERS
+
+    tour_suffixes = (".tour", *TOUR_SET_WRITERS)
+    tours = [path for path in paths if path.suffix.lower() in tour_suffixes]
     rows = [path for path in paths if path not in tours]
     for path in rows:
-        if path.suffix.lower() not in _ROW_SUFFIXES:
-            suffixes = ", ".join(_TOUR_SUFFIXES + _ROW_SUFFIXES)
+        if path.suffix.lower() not in ROW_SUFFIXES:
+            suffixes = ", ".join(tour_suffixes + ROW_SUFFIXES)
             raise GpuhkError(f"cannot write {path}: its name must end in {suffixes}")
     if len(rows) > 1:
         raise GpuhkError(f"the rows go to one file: choose {rows[0]} or {rows[1]}")
@@ -147,8 +149,7 @@ def _search_all(
         try:
             streaming.follow(job, feed, tally, failures, sinks)
         finally:
-            if tally.instances > listed > 0:
-                say(f"... and {tally.instances - listed:,} more; --json and --out give them all")
+            streaming.tell_unlisted(listed, tally, say)
             if tally.instances:
                 facts(_summary(tally), note if outputs.as_json else say)
     if plot:

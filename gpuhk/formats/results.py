@@ -145,3 +145,4 @@ def _parquet(file: BinaryIO) -> Iterator[Writer]:
 
 
 _WRITERS = {".csv": _csv, ".jsonl": _jsonl, ".parquet": _parquet}
+ROW_SUFFIXES = tuple(_WRITERS)
