@@ -13,7 +13,8 @@ from gpuhk.instances.families import RandomClass
 COUNTS = {20: 200, 50: 100, 100: 60, 316: 10, 1000: 3}
 
 warnings.simplefilter("ignore", gpuhk.GpuhkWarning)
-gpuhk.tour(RandomClass("asymmetric").draw(60, 0, 0, 1).instance(0), optimal=True)  # compiles
+for optimal in (False, True):  # compiles
+    gpuhk.tour(RandomClass("asymmetric").draw(60, 0, 0, 1).instance(0), optimal)
 
 print("file     ascent short %  LP error, s  tour above %, s  optimum proved, s")
 with open(shared() / "reference" / "atsp_hk.csv") as file:
