@@ -1,6 +1,7 @@
 """One travelling salesman instance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -67,6 +68,8 @@ class Instance:
     torus: bool = False
     name: str = "instance"
     ids: np.ndarray | None = field(default=None, kw_only=True)  # as in its file; None is 1..N
+    labels: Sequence[str] | None = field(default=None, kw_only=True)  # the cities' names, if any
+    roads: Any = field(default=None, kw_only=True)  # the graph whose shortest ways are the costs
     reading: str = field(default="", kw_only=True)  # how a table or array was understood
     given_tour: np.ndarray | None = field(default=None, kw_only=True)  # as in its file, unchecked
     fixed_edges: np.ndarray = field(default_factory=lambda: NO_EDGES, kw_only=True)  # (F, 2)

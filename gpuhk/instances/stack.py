@@ -36,6 +36,8 @@ class Stack:
     reading: str = ""  # how the file's table or array was understood; one for the whole stack
     fixed_edges: list[Any] | None = None
     symmetric: bool | None = None  # what the user stated about matrices; `checked` applies it
+    labels: list[Any] | None = None
+    roads: list[Any] | None = None
 
     @classmethod
     def of(cls, instances: Sequence[Instance]) -> "Stack":
@@ -51,6 +53,8 @@ class Stack:
             _unless_all_none([x.given_tour for x in instances]),
             first.reading,
             _unless_all_none([x.fixed_edges if len(x.fixed_edges) else None for x in instances]),
+            labels=_unless_all_none([x.labels for x in instances]),
+            roads=_unless_all_none([x.roads for x in instances]),
         )
 
     @classmethod
@@ -65,6 +69,8 @@ class Stack:
             ids=_joined_entries(stacks, [x.ids for x in stacks]),
             given_tours=_joined_entries(stacks, [x.given_tours for x in stacks]),
             fixed_edges=_joined_entries(stacks, [x.fixed_edges for x in stacks]),
+            labels=_joined_entries(stacks, [x.labels for x in stacks]),
+            roads=_joined_entries(stacks, [x.roads for x in stacks]),
         )
 
     @property
@@ -97,6 +103,8 @@ class Stack:
             self.torus,
             self.names[index],
             ids=None if self.ids is None else self.ids[index],
+            labels=None if self.labels is None else self.labels[index],
+            roads=None if self.roads is None else self.roads[index],
             given_tour=None if self.given_tours is None else self.given_tours[index],
             reading=self.reading,
             fixed_edges=NO_EDGES if fixed is None else fixed,
@@ -108,12 +116,14 @@ class Stack:
             data=self.data[start:stop],
             names=self.names[start:stop],
             ids=None if self.ids is None else self.ids[start:stop],
+            labels=None if self.labels is None else self.labels[start:stop],
+            roads=None if self.roads is None else self.roads[start:stop],
             given_tours=None if self.given_tours is None else self.given_tours[start:stop],
             fixed_edges=self.fixed_edges and _unless_all_none(self.fixed_edges[start:stop]),
         )
 
     def chosen(self, indices: np.ndarray) -> "Stack":
-        """Return a stack of these instances, without their ids, given tours and reading."""
+        """Return a stack of these instances, with only what their costs depend on."""
         fixed = self.fixed_edges and _unless_all_none([self.fixed_edges[k] for k in indices])
         names = chosen_names(self.names, indices)
         return Stack(

@@ -1,6 +1,7 @@
 """Makes a checked stack of one instance from a reader's numbers. Errors name the file and line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,12 +21,15 @@ def from_points(
     lines: np.ndarray | None = None,
     ids: np.ndarray | None = None,
     reading: str = "",
+    labels: Sequence[str] | None = None,
 ) -> Stack:
-    """Make a stack from (N, d) points. `lines` and `ids` hold each city's line and id."""
+    """Make a stack from (N, d) points. `lines`, `ids` and `labels` have an entry per city."""
     if lines is not None and (wrong := np.argwhere(~(np.abs(points) <= LARGEST_COORDINATE))).size:
         city, axis = wrong[0]
         raise source.error(f"{points[city, axis]} is no usable coordinate", lines[city])
-    stack = Stack(points[None], metric, torus, [source.name], [ids], reading=reading)
+    stack = Stack(
+        points[None], metric, torus, [source.name], [ids], reading=reading, labels=[labels]
+    )
     return stack.checked(place_in(source))
 
 
@@ -35,11 +39,10 @@ def from_matrix(
     symmetric: bool | None,
     ids: np.ndarray | None = None,
     reading: str = "",
+    labels: Sequence[str] | None = None,
 ) -> Stack:
-    stack = Stack(
-        matrix[None], MATRIX, False, [source.name], [ids], reading=reading, symmetric=symmetric
-    )
-    return stack.checked(place_in(source))
+    stack = Stack(matrix[None], MATRIX, False, [source.name], [ids], labels=[labels])
+    return replace(stack, reading=reading, symmetric=symmetric).checked(place_in(source))
 
 
 def from_degrees(source: Source, places: np.ndarray, options: ReadOptions, what: str) -> Stack:

@@ -118,13 +118,8 @@ def _read(sheet: Sheet, place: int, layout: _Layout, options: ReadOptions) -> St
         cause = f"there is no cost between {quoted(cities[i])} and {quoted(cities[j])}"
         raise source.error(f"{cause}; write inf for an edge that is forbidden", line)
     reading = f"a matrix of {len(cities)} cities, matched by their labels{remark}"
-    return from_matrix(
-        source,
-        matrix,
-        options.symmetric,
-        ids_among(cities),
-        reading + grid.passed_over([labels, *costs]),
-    )
+    reading += grid.passed_over([labels, *costs])
+    return from_matrix(source, matrix, options.symmetric, ids_among(cities), reading, cities)
 
 
 def _matched(

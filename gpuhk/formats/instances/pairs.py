@@ -68,9 +68,8 @@ def read_pairs(source: Source, grid: Grid, chosen: list[int], options: ReadOptio
         matrix[np.isnan(matrix)] = np.inf
     used = [*ends, cost]
     reading = f"pairs of {len(cities)} cities from the columns {grid.names_of(used)}{remark}"
-    return from_matrix(
-        source, matrix, options.symmetric, ids_among(cities), reading + grid.passed_over(used)
-    )
+    reading += grid.passed_over(used)
+    return from_matrix(source, matrix, options.symmetric, ids_among(cities), reading, cities)
 
 
 def _named_ends(grid: Grid) -> list[int]:

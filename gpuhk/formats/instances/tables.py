@@ -33,7 +33,7 @@ from gpuhk.formats.instances.assemble import (
 from gpuhk.formats.instances.labelled import read_labelled
 from gpuhk.formats.instances.pairs import read_pairs
 from gpuhk.formats.instances.triangles import read_triangle
-from gpuhk.formats.io.numbers import quoted
+from gpuhk.formats.io.numbers import is_number, quoted
 from gpuhk.formats.io.source import Source
 from gpuhk.formats.options import ReadOptions
 from gpuhk.formats.tables.grid import Grid, read_grid, require_numbers
@@ -181,10 +181,9 @@ def _points(source: Source, grid: Grid, columns: list[int], options: ReadOptions
     on_globe, points = sorted(map(str, axes)) == ["lat", "lon"], grid.values[:, columns]
     metric = metric_of(source, options, len(columns), "haversine" if on_globe else "euclidean")
     reading = f"{len(points)} points from the columns {grid.names_of(columns)} ({unit_of(metric)})"
-    ids = _ids(grid, columns)
-    stack = from_points(
-        source, points, metric, options.torus, grid.lines, ids, reading + grid.passed_over(columns)
-    )
+    reading += grid.passed_over(columns)
+    ids, labels = _ids(grid, columns), _labels(grid)
+    stack = from_points(source, points, metric, options.torus, grid.lines, ids, reading, labels)
     if not on_globe:
         warn_of_degrees(source, points, options)
     return stack
@@ -195,7 +194,26 @@ def _matrix(source: Source, grid: Grid, columns: list[int], options: ReadOptions
     np.fill_diagonal(matrix, 0.0)
     require_numbers(source, grid, columns, np.isnan(matrix))
     reading = f"a matrix of {len(matrix)} cities{grid.passed_over(columns)}"
-    return from_matrix(source, matrix, options.symmetric, _ids(grid, columns), reading)
+    labels = _labels(grid) or _column_labels(grid, columns)
+    return from_matrix(source, matrix, options.symmetric, _ids(grid, columns), reading, labels)
+
+
+def _labels(grid: Grid) -> list[str] | None:
+    """Return the cities' names, or None.
+
+    They are in a column of text that is named so, or else in the first whose cells all differ.
+    """
+    columns = {k: [cell.strip() for cell in cells] for k, cells in grid.texts.items()}
+    named = [k for k in columns if grid.header and grid.header[k] and names_an_id(grid.header[k])]
+    distinct = [k for k, cells in columns.items() if len(set(cells) - {""}) == len(cells)]
+    best = [k for k in named if k in distinct] or distinct or named
+    return columns[best[0]] if best else None
+
+
+def _column_labels(grid: Grid, columns: list[int]) -> list[str] | None:
+    """Return the header of a matrix as its cities' names, unless it merely numbers the columns."""
+    names = [grid.header[k] for k in columns] if grid.header else []
+    return names if names and all(names) and not all(map(is_number, names)) else None
 
 
 def _ids(grid: Grid, used: list[int]) -> np.ndarray | None:

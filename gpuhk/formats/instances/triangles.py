@@ -54,10 +54,29 @@ def read_triangle(sheet: Sheet, options: ReadOptions) -> Stack | None:
     )
     if start:
         reading += f", passing over line {listed([number for number, _ in sheet.sample[:start]])}"
+    names = _names(labels, sheet.sample[:start], len(matrix), is_lower)
     ids = ids_among(labels) if len(labels) == len(matrix) else None
     if options.symmetric is not None and not options.symmetric:
         raise source.error("this is half a matrix, so its costs cannot be --asymmetric")
-    return from_matrix(source, matrix, True, ids, reading)
+    return from_matrix(source, matrix, True, ids, reading, names)
+
+
+def _names(labels: list[str], titles: list[Row], n: int, is_lower: bool) -> list[str] | None:
+    """Return the names of the n cities, or None if some have none.
+
+    Without the diagonal one city may lack a row, and then only the header names it.
+    """
+    header = [cell.strip() for cell in titles[-1][1] if cell.strip()] if titles else []
+    if not all(labels):
+        return header if len(header) == n else None
+    if len(labels) == n:
+        return labels
+    known = set(map(label_of, labels))
+    others = [name for name in header[-n:] if label_of(name) not in known]
+    if not others or len(others) > 2 or len(header) < n - 1:
+        return None
+    # Of two such words, the first is the corner cell.
+    return [others[-1], *labels] if is_lower else [*labels, others[-1]]
 
 
 def _label_and_costs(cells: list[str]) -> tuple[str, list[str]]:
