@@ -1,7 +1,8 @@
 """The bounds of one stack of instances, on the back end that takes them.
 
-A back end expects four or more cities, no fixed edges, and instances that are all symmetric or all
-asymmetric. This module reduces every other stack to that case, or bounds it directly.
+A back end expects four or more cities, no fixed edges, no open paths, and instances that are all
+symmetric or all asymmetric. This module reduces every other stack to that case, or bounds it
+directly.
 """
 
 from collections.abc import Iterable
@@ -11,6 +12,7 @@ from itertools import chain
 import numpy as np
 
 from gpuhk.ascent.choice import Choice
+from gpuhk.ascent.cpu.tree_paths import solve_tree_paths
 from gpuhk.ascent.efforts import schedule_for
 from gpuhk.ascent.monitoring import limited
 from gpuhk.ascent.protocol import Bounds, NeedsChecking, Start, no_bounds
@@ -18,6 +20,7 @@ from gpuhk.instances.checks import LARGEST_COST, Fault
 from gpuhk.instances.forbidden import exceeds_every_tour, no_tour, with_forbidden_edges
 from gpuhk.instances.instance import Instance, stand_in
 from gpuhk.instances.metrics import MATRIX
+from gpuhk.instances.reductions.paths import as_matrices, closed, with_forced_spokes
 from gpuhk.instances.stack import Stack
 from gpuhk.one_tree.rounding import ROUNDING_MARGIN
 from gpuhk.runtime.threads import Deadline
@@ -31,7 +34,7 @@ def bound_stack(
     If the stack has fixed edges, or mixes symmetric and asymmetric instances, the penalties are an
     object array with one array per instance.
     """
-    if choice.backend_for(stack.n).name != "cuda" or stack.n < 4:
+    if choice.backend_for(stack.n).name != "cuda" or stack.n < 4 or stack.ends:
         stack = stack.on_host()
     if stack.fixed_edges:
         parts = [_with_fixed_edges(x, choice, effort, monitor) for x in stack]
@@ -63,6 +66,8 @@ def _bound_one_kind(
     stack: Stack, choice: Choice, effort: str, monitor: np.ndarray
 ) -> tuple[Bounds, str]:
     """Bound instances without fixed edges that are all symmetric or all asymmetric."""
+    if stack.ends:
+        return _bound_paths(stack, choice, effort, monitor)
     directed = bool(stack.directed.all())
     backend = choice.backend_for(stack.n, directed)
     if stack.n < 4:
@@ -75,16 +80,35 @@ def _bound_one_kind(
     return bounds, backend.name
 
 
+def _bound_paths(
+    stack: Stack, choice: Choice, effort: str, monitor: np.ndarray
+) -> tuple[Bounds, str]:
+    """Bound the tours through a dummy, and drop its penalty. Tree metrics need no ascent."""
+    is_plain = not (stack.is_tiny or stack.directed[0])
+    tours = with_forced_spokes(stack) if is_plain else as_matrices(stack)
+    trees = solve_tree_paths(stack, monitor) if is_plain else None
+    if not trees or not len(trees.indices):
+        bounds, backend = _bound_one_kind(tours, choice, effort, monitor)
+        return bounds._replace(penalties=bounds.penalties[:, 1:]), backend
+    bounds, backend = no_bounds(len(stack), stack.n), choice.backend_for(stack.n).name
+    bounds.put(trees.indices, (trees.values, trees.penalties, True, 0))
+    if (left := np.flatnonzero(~bounds.settled)).size:
+        some, backend = _bound_one_kind(tours.chosen(left), choice, effort, monitor)
+        bounds.put(left, some._replace(penalties=some.penalties[:, 1:]))
+    return bounds, backend
+
+
 def _with_fixed_edges(
     instance: Instance, choice: Choice, effort: str, monitor: np.ndarray
 ) -> tuple[Bounds, str]:
     """Bound an equivalent instance without fixed edges, and drop its added cities' penalties."""
+    first, tour = (1, closed(instance)) if instance.ends else (0, instance)
     try:
-        bounds, backend = _bound_one_kind(Stack.of([stand_in(instance)]), choice, effort, monitor)
+        bounds, backend = _bound_one_kind(Stack.of([stand_in(tour)]), choice, effort, monitor)
     except Fault:  # the fixed edges leave no tour
-        bounds, backend = no_bounds(1, instance.n), choice.backend.name
+        bounds, backend = no_bounds(1, tour.n), choice.backend.name
         bounds.values[:] = np.inf
-    return bounds._replace(penalties=bounds.penalties[:, : instance.n]), backend
+    return bounds._replace(penalties=bounds.penalties[:, first : first + instance.n]), backend
 
 
 def _merged(groups: Iterable[np.ndarray], parts: list[tuple[Bounds, str]]) -> tuple[Bounds, str]:

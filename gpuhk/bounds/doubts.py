@@ -39,7 +39,12 @@ def in_doubt(stack: Stack, bounds: Bounds) -> np.ndarray:
     if stack.fixed_edges:
         is_awkward |= [edges is not None for edges in stack.fixed_edges]
     has_stepped = bounds.steps > 0  # otherwise the first 1-tree was a tour
-    return ~bounds.settled | (is_awkward & has_stepped)
+    is_doubtful = ~bounds.settled | (is_awkward & has_stepped)
+    if stack.ends and stack.metric == MATRIX:
+        # An end has one edge, but its first penalty comes from two. If the second is forbidden or
+        # a big M, rounding swamps the value.
+        is_doubtful |= ~(_spread(bounds, 0) < np.abs(bounds.values))
+    return is_doubtful
 
 
 def hides_under_a_constant(stack: Stack, bounds: Bounds) -> np.ndarray:
@@ -53,15 +58,15 @@ def hides_under_a_constant(stack: Stack, bounds: Bounds) -> np.ndarray:
     return _spread(bounds) < _EQUAL_PENALTIES * bounds.values / stack.n
 
 
-def _spread(bounds: Bounds) -> np.ndarray:
-    """Return the standard deviation of each instance's penalties, but for the hub's, (B,).
+def _spread(bounds: Bounds, first: int = 1) -> np.ndarray:
+    """Return the standard deviation of each instance's penalties from city `first` on, (B,).
 
-    The hub's penalty is left out because it has no effect on the value.
+    By default the hub's is left out, as it has no effect on the value.
     """
     with np.errstate(over="ignore", invalid="ignore"):
         if bounds.penalties.dtype == object:
-            return np.array([pi[1:].std() for pi in bounds.penalties])
-        return bounds.penalties[:, 1:].reshape(len(bounds.values), -1).std(axis=1)
+            return np.array([pi[first:].std() for pi in bounds.penalties])
+        return bounds.penalties[:, first:].reshape(len(bounds.values), -1).std(axis=1)
 
 
 def _has_many_short_edges(matrices: np.ndarray, edge: np.ndarray) -> np.ndarray:

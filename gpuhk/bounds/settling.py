@@ -29,7 +29,7 @@ def settle(
     in doubt then stays as it is, and is marked as not settled. The `monitor` must order a stop
     at the deadline.
     """
-    if stack.n < 4:
+    if stack.is_tiny:
         return
     if stack.metric == MATRIX:
         stack = stack.on_host()

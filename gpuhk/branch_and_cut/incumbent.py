@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.instances.checks import LARGEST_COST
-from gpuhk.instances.metrics import EXPLICIT, UNROUNDED
 from gpuhk.lin_kernighan.array_tour import JOURNAL_LENGTH, ArrayTour
 from gpuhk.lin_kernighan.graph import CandidateGraph
 from gpuhk.lin_kernighan.iterate import ActiveCities, descend, kick_and_descend
@@ -21,9 +20,9 @@ from gpuhk.lp.simplex.vectors import copy_into
 from gpuhk.lp.table import Table, costs_of, length_and_size
 from gpuhk.one_tree.views.greedy import edges_along, greedy_order
 from gpuhk.runtime.jit.arrays import Floats, Uint32s, Uint32s2D, Uint64s
-from gpuhk.runtime.jit.decorators import jitable_inline, njit_cached, njit_inline, signed
+from gpuhk.runtime.jit.decorators import flag, jitable_inline, njit_cached, njit_inline, signed
 from gpuhk.runtime.jit.simd import greater, lesser
-from gpuhk.spatial.costs import CostRule
+from gpuhk.spatial.costs import matrix_rule
 from gpuhk.structures.random import random_below, random_floats
 from gpuhk.structures.sorting import ascending
 
@@ -114,7 +113,7 @@ def graph_of(table: Table, edges: Uint32s2D, pi: Floats) -> CandidateGraph:
         for end, other in ((a, b), (b, a)):
             others[starts[end + 1]], sorted_weights[starts[end + 1]] = other, weights[e]
             starts[end + 1] += 1
-    rule = CostRule(signed(EXPLICIT), signed(UNROUNDED), 1.0, 0.0, 1.0, False, False)
+    rule = matrix_rule(flag(False), signed(0), signed(0), 0.0, 0.0)
     candidates, least_gain = (starts[:-1], others, sorted_weights), 1e-14 * (cap + 2 * scale)
     return CandidateGraph(rule, table.arcs[0], pi, *candidates, cap, least_gain, table.shift)
 

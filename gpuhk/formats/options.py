@@ -1,7 +1,7 @@
 """The options with which a user says what a file does not say itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import get_args
 
 from gpuhk.runtime.choices import DecimalMark, Layout
@@ -20,6 +20,9 @@ class ReadOptions:
     decimal: str | None = None
     key: str | None = None  # names an array, a sheet, or a part of a JSON or GPX file
     symmetric: bool | None = None  # applies to matrices; None lets the costs decide
+    path: bool = field(default=False, kw_only=True)
+    start: int | str | None = field(default=None, kw_only=True)  # an index, or an id or a name
+    end: int | str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.metric is not None:

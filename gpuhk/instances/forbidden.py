@@ -6,7 +6,8 @@ so an instance that passes them may still have no tour.
 
 import numpy as np
 
-from gpuhk.instances.checks import LARGEST_COST
+from gpuhk.instances.checks import LARGEST_COST, Fault, Namer
+from gpuhk.instances.ends import Ends
 from gpuhk.runtime.errors import GpuhkError
 
 
@@ -25,6 +26,11 @@ def with_forbidden_edges(matrices: np.ndarray) -> list[int]:
     return np.flatnonzero(largest > LARGEST_COST).tolist()
 
 
+def largest_allowed(matrix: np.ndarray) -> float:
+    """Return the largest absolute cost of an edge that is not forbidden."""
+    return float(np.abs(matrix).max(where=_allowed(matrix), initial=0.0))
+
+
 def exceeds_every_tour(matrix: np.ndarray, bound: float) -> bool:
     """Whether a lower bound is so high that every tour must use a forbidden edge.
 
@@ -40,6 +46,30 @@ class NoTour(GpuhkError):
 
 def no_tour(name: str) -> GpuhkError:
     return NoTour(f"{name}: no tour exists: too many edges are forbidden")
+
+
+def require_tours(matrices: np.ndarray, ends: Ends | None, name: Namer) -> None:
+    """Raise a `Fault` for the first matrix that plainly has no tour, or no path with these ends."""
+    for index in with_forbidden_edges(matrices):
+        if cause := why_no_path(matrices[index], ends) if ends else why_no_tour(matrices[index]):
+            raise Fault(f"{name(index)}: no {'path' if ends else 'tour'} exists: {cause}", index)
+
+
+def why_no_path(matrix: np.ndarray, ends: Ends) -> str | None:
+    """Do as `why_no_tour` does, for the tours through one more city that joins the ends."""
+    from scipy.sparse import csgraph, csr_array
+
+    allowed, n = _allowed(matrix), len(matrix)
+    count, parts = csgraph.connected_components(csr_array(allowed), connection="weak")
+    if count > 1:
+        return f"no allowed edges lead between the cities of rows 1 and {_other(parts) + 1}"
+    costs = np.pad(np.where(allowed, 0.0, np.inf), (0, 1), constant_values=np.inf)
+    for spokes, city in ((costs[n, :n], ends.start), (costs[:n, n], ends.end)):
+        spokes[slice(None) if city is None else city] = 0.0
+    if why_no_tour(costs):
+        between = " between these ends" if ends.fixed else ""
+        return f"the allowed edges cannot join all cities in a row{between}"
+    return None
 
 
 def why_no_tour(matrix: np.ndarray) -> str | None:

@@ -10,6 +10,8 @@ import numpy as np
 
 from gpuhk.instances.arrays import real_array
 from gpuhk.instances.checks import LARGEST_COST, check_points
+from gpuhk.instances.ends import Ends, checked_ends, ends_from
+from gpuhk.instances.forbidden import require_tours
 from gpuhk.instances.matrices import (
     checked_matrices,
     integral_matrices,
@@ -20,6 +22,7 @@ from gpuhk.instances.metrics import MATRIX, METRICS, UNROUNDED, Metric
 from gpuhk.instances.reductions.fixed import (
     NO_EDGES,
     checked_edges,
+    require_path_through,
     subdivided,
     with_forced_arcs,
     with_middle_penalties,
@@ -51,6 +54,10 @@ class Instance:
         Whether every edge costs the same both ways.
     fixed_edges
         The pairs of cities that every tour must join, (F, 2).
+    path
+        Whether it asks for an open path, which does not return, instead of a closed tour.
+    start, end
+        The cities at which that path must start and end, or None where it is free.
     reading
         How a table or an array in the file was understood.
     given_tour
@@ -73,6 +80,7 @@ class Instance:
     reading: str = field(default="", kw_only=True)  # how a table or array was understood
     given_tour: np.ndarray | None = field(default=None, kw_only=True)  # as in its file, unchecked
     fixed_edges: np.ndarray = field(default_factory=lambda: NO_EDGES, kw_only=True)  # (F, 2)
+    ends: Ends | None = field(default=None, kw_only=True)  # None for a closed tour
 
     @classmethod
     def from_points(
@@ -83,6 +91,9 @@ class Instance:
         name: str = "instance",
         *,
         fixed_edges: Any = None,
+        path: bool = False,
+        start: int | None = None,
+        end: int | None = None,
     ) -> "Instance":
         """Make an instance whose costs are the distances between points.
 
@@ -99,6 +110,11 @@ class Instance:
             What messages and rows of results call the instance.
         fixed_edges
             Pairs of cities that every tour must join, of the shape (F, 2).
+        path
+            Whether to ask for an open path, which does not return, instead of a closed tour.
+        start, end
+            The cities at which the path must start and end. Either one implies a path, and an end
+            that is not given is free.
 
         Returns
         -------
@@ -119,7 +135,8 @@ class Instance:
         if data.ndim != 2 or data.size == 0:
             raise GpuhkError(f"{name}: points need the shape (N, d), N >= 1, not {data.shape}")
         check_points(data[None], METRICS[metric], torus, lambda _: name)
-        return cls(data, METRICS[metric], bool(torus), name)._fixing(fixed_edges)
+        instance = cls(data, METRICS[metric], bool(torus), name)._fixing(fixed_edges)
+        return with_ends(instance, ends_from(path, start, end), name)
 
     @classmethod
     def from_matrix(
@@ -129,6 +146,9 @@ class Instance:
         *,
         fixed_edges: Any = None,
         symmetric: bool | None = None,
+        path: bool = False,
+        start: int | None = None,
+        end: int | None = None,
     ) -> "Instance":
         """Make an instance from a matrix of costs.
 
@@ -147,6 +167,8 @@ class Instance:
             False takes the costs as they stand. True mirrors an empty triangle, and refuses costs
             that differ by direction. By default the matrix decides, and any change to it comes with
             a warning.
+        path, start, end
+            As in `from_points`.
 
         Returns
         -------
@@ -169,7 +191,8 @@ class Instance:
         instance = cls(
             checked_matrices(data[None], lambda _: name, symmetric)[0], MATRIX, name=name
         )
-        return instance._fixing(fixed_edges, symmetric)
+        instance = instance._fixing(fixed_edges, symmetric)
+        return with_ends(instance, ends_from(path, start, end), name)
 
     def _fixing(self, edges: Any, symmetric: bool | None = None) -> "Instance":
         if edges is None:
@@ -187,6 +210,18 @@ class Instance:
     @property
     def city_ids(self) -> np.ndarray:
         return np.arange(1, self.n + 1) if self.ids is None else self.ids
+
+    @property
+    def path(self) -> bool:
+        return self.ends is not None
+
+    @property
+    def start(self) -> int | None:
+        return self.ends.start if self.ends else None
+
+    @property
+    def end(self) -> int | None:
+        return self.ends.end if self.ends else None
 
     @cached_property
     def integral(self) -> bool:
@@ -226,6 +261,8 @@ class Instance:
             costs = np.where(self.data[i, j] > LARGEST_COST, np.inf, self.data[i, j])
         else:
             costs = self.metric.between(self._embedded[i], self._embedded[j], self.torus)
+        if dummy := self.metric.dummy:
+            costs = np.where(np.minimum(i, j) == 0, dummy.costs_to(np.maximum(i, j)), costs)
         return np.where(np.equal(i, j), 0.0, costs)
 
     @cached_property
@@ -234,7 +271,18 @@ class Instance:
 
     def __repr__(self) -> str:
         where = " on the torus" if self.torus else ""
+        where += f", {self.ends.described(range(self.n))}" if self.ends else ""
         return f"<Instance {self.name!r}: {self.n} cities, {self.metric.name}{where}>"
+
+
+def with_ends(instance: Instance, ends: Ends | None, where: str) -> Instance:
+    """Return the instance as a path with these ends, or as a closed tour, unless it has none."""
+    ends = ends and checked_ends(ends, instance.n, where)
+    if instance.metric == MATRIX:
+        require_tours(instance.data[None], ends, lambda _: where)
+    if ends and len(instance.fixed_edges):
+        require_path_through(instance.fixed_edges, ends, instance.n, instance.symmetric, where)
+    return replace(instance, ends=ends) if ends != instance.ends else instance
 
 
 def with_fixed_edges(
@@ -273,7 +321,7 @@ def stand_in(instance: Instance) -> Instance:
         matrix = subdivided(costs, edges, instance.integral)
     else:
         matrix = with_forced_arcs(costs, edges)
-    matrix = checked_matrices(matrix[None], lambda _: instance.name, symmetric=False)[0]
+    require_tours(matrix[None], None, lambda _: instance.name)
     return Instance(matrix, MATRIX, name=instance.name)
 
 

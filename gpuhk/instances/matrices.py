@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuhk.instances.checks import LARGEST_COST, Fault, Namer
-from gpuhk.instances.forbidden import off_diagonal, why_no_tour, with_forbidden_edges
+from gpuhk.instances.forbidden import off_diagonal
 from gpuhk.runtime.errors import GpuhkError, warn
 
 _LAST_DIGITS = 4e-6  # a relative difference that float32 or six printed digits can explain
@@ -34,8 +34,7 @@ def checked_matrices(
     """Return the matrices, or a copy in which those that are meant to be symmetric are exactly so.
 
     `symmetric` is what the user stated. Without a statement, a change comes with a warning. Raise a
-    `Fault` for an unusable cost, for a false statement, or if forbidden edges plainly leave no
-    tour.
+    `Fault` for an unusable cost, or for a false statement.
     """
     needs_mending = ~(off_diagonal(matrices).min(axis=(1, 2), initial=0.0) >= -LARGEST_COST)
     if symmetric:
@@ -50,9 +49,6 @@ def checked_matrices(
                 remarks.setdefault(remark, index)
         for remark, index in remarks.items() if symmetric is None else ():
             warn(f"{name(index)}: {remark}. {_SWITCH}")
-    for index in with_forbidden_edges(matrices):
-        if cause := why_no_tour(matrices[index]):
-            raise Fault(f"{name(index)}: no tour exists: {cause}", index)
     return matrices
 
 

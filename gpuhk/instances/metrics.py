@@ -7,8 +7,8 @@ the chord.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,23 @@ def norm_steps(maximum: Callable[..., Any], sqrt: Callable[..., Any]) -> tuple[A
 _add_axis, _distance = norm_steps(np.maximum, np.sqrt)
 
 
+class Dummy(NamedTuple):
+    """The costs from city 0, if that only joins the ends of a path; see `reductions/paths.py`."""
+
+    start: int  # 0 if it is free
+    end: int
+    at_an_end: float  # the cost to either of those cities
+    elsewhere: float
+
+    def costs_to(self, cities: Any) -> np.ndarray:
+        is_an_end = np.equal(cities, self.start) | np.equal(cities, self.end)
+        return np.where(is_an_end, self.at_an_end, self.elsewhere)
+
+    def renumbered(self, numbers: np.ndarray) -> "Dummy":
+        """Return the same costs for cities with these new numbers, in which 0 stays 0."""
+        return self._replace(start=int(numbers[self.start]), end=int(numbers[self.end]))
+
+
 @dataclass(frozen=True)
 class Metric:
     name: str
@@ -54,6 +71,8 @@ class Metric:
     radius: float = 0.0  # the globe's radius, or 0 in flat space
     minutes: bool = False  # whether coordinates are degrees and minutes, DDD.MM
     factor: float = 1.0  # multiplies the distance before it is rounded
+    # It is left out of comparisons, as a matrix with a dummy is still a `MATRIX`.
+    dummy: Dummy | None = field(default=None, compare=False)
 
     def unrounded(self) -> "Metric":
         if self.rounding == UNROUNDED:

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from gpuhk.instances.checks import Fault, check_points
+from gpuhk.instances.ends import Ends
+from gpuhk.instances.forbidden import require_tours
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.matrices import checked_matrices, integral_matrices, symmetric_matrices
 from gpuhk.instances.metrics import MATRIX, UNROUNDED, Metric
@@ -38,10 +40,11 @@ class Stack:
     symmetric: bool | None = None  # what the user stated about matrices; `checked` applies it
     labels: list[Any] | None = None
     roads: list[Any] | None = None
+    ends: Ends | None = None  # those of all instances, if they are open paths
 
     @classmethod
     def of(cls, instances: Sequence[Instance]) -> "Stack":
-        """Stack instances, which must share their shape, metric and torus."""
+        """Stack instances, which must share their `kind`."""
         first = instances[0]
         data = first.data[None] if len(instances) == 1 else np.stack([x.data for x in instances])
         return cls(
@@ -55,6 +58,7 @@ class Stack:
             _unless_all_none([x.fixed_edges if len(x.fixed_edges) else None for x in instances]),
             labels=_unless_all_none([x.labels for x in instances]),
             roads=_unless_all_none([x.roads for x in instances]),
+            ends=first.ends,
         )
 
     @classmethod
@@ -79,8 +83,13 @@ class Stack:
 
     @property
     def kind(self) -> tuple[Any, ...]:
-        """The shape, metric and torus, which stacks must share to be joined."""
-        return self.data.shape[1:], self.metric, self.torus
+        """The shape, metric, torus and ends, which stacks must share to be joined."""
+        return self.data.shape[1:], self.metric, self.torus, self.ends
+
+    @property
+    def is_tiny(self) -> bool:
+        """Whether there are too few cities for a 1-tree, even with a path's dummy."""
+        return self.n + bool(self.ends) < 4
 
     @cached_property
     def directed(self) -> np.ndarray:
@@ -105,6 +114,7 @@ class Stack:
             ids=None if self.ids is None else self.ids[index],
             labels=None if self.labels is None else self.labels[index],
             roads=None if self.roads is None else self.roads[index],
+            ends=self.ends,
             given_tour=None if self.given_tours is None else self.given_tours[index],
             reading=self.reading,
             fixed_edges=NO_EDGES if fixed is None else fixed,
@@ -133,16 +143,17 @@ class Stack:
             names,
             fixed_edges=fixed,
             symmetric=self.symmetric,
+            ends=self.ends,
         )
 
     def on_host(self) -> "Stack":
         """Return the stack in host memory. An array from a GPU is checked once it is fetched."""
         if isinstance(self.data, np.ndarray):
             return self
-        return replace(self, data=fetched(self.data)).checked()
+        return replace(self, data=fetched(self.data)).checked().passable()
 
     def matrices(self) -> np.ndarray:
-        """Return all costs, (B, N, N)."""
+        """Return all costs, (B, N, N), except for those of a dummy."""
         if self.metric == MATRIX:
             return self.data
         points = self.metric.embed(self.data)
@@ -166,17 +177,28 @@ class Stack:
             check_points(data, self.metric, self.torus, lambda k: place(self.names[k]))
         return replace(self, data=data)
 
-    def up_to_a_fault(self, place: Callable[[str], str] = str) -> Iterator["Stack"]:
+    def passable(self, place: Callable[[str], str] = str) -> "Stack":
+        """Return the checked stack, unless forbidden edges plainly leave an instance no tour.
+
+        This is a step of its own, since it must wait until the ends of any path are known.
+        """
+        if self.metric == MATRIX:
+            require_tours(self.data, self.ends, lambda k: place(self.names[k]))
+        return self
+
+    def up_to_a_fault(
+        self, place: Callable[[str], str] = str, check: Callable[..., "Stack"] = checked
+    ) -> Iterator["Stack"]:
         """Yield the checked stack, or else the instances before the first fault, and raise it.
 
         A *fault* is an error in one instance's data. The instances before it are checked again,
         since they may fail a test that had not yet run.
         """
         try:
-            yield self.checked(place)
+            yield check(self, place)
         except Fault as fault:
             if fault.index:
-                yield from self.part(0, fault.index).up_to_a_fault(place)
+                yield from self.part(0, fault.index).up_to_a_fault(place, check)
             raise
 
 
@@ -198,7 +220,7 @@ def _joined_entries(stacks: Sequence[Stack], parts: list[Any]) -> Any:
 
 def kind_of(instance: Instance) -> tuple[Any, ...]:
     require_instance(instance)
-    return instance.data.shape, instance.metric, instance.torus
+    return instance.data.shape, instance.metric, instance.torus, instance.ends
 
 
 def parts(count: int, shape: tuple[int, ...], capacity: Capacity) -> Iterator[tuple[int, int]]:

@@ -17,6 +17,7 @@ describes.
 
 import numpy as np
 
+from gpuhk.instances.ends import FORCED
 from gpuhk.instances.instance import Instance
 from gpuhk.one_tree.linkage import Linkage, link
 from gpuhk.one_tree.rounding import EXACT_LIMIT, PENALTY_GRID, ROUNDING_MARGIN
@@ -33,7 +34,7 @@ from gpuhk.runtime.jit.decorators import (
     njit_inline,
 )
 from gpuhk.runtime.jit.parallel import ParallelFor, each
-from gpuhk.spatial.costs import cost
+from gpuhk.spatial.costs import cost, dummy_cost
 from gpuhk.spatial.inputs import cities_of
 from gpuhk.spatial.kdtree import Cities
 from gpuhk.structures.blocks import piece_count, piece_of
@@ -136,13 +137,22 @@ def hub_costs(cities: Cities) -> np.ndarray:
     """Return the cost from the hub to each city. Other functions take this array as `spokes`."""
     costs = np.empty(len(cities.data))
     for city in range(len(costs)):
-        costs[city] = cost(cities.rule, cities.data, 0, city)
+        if cities.rule.is_path:
+            costs[city] = dummy_cost(cities.rule, cities.original[city])
+        else:
+            costs[city] = cost(cities.rule, cities.data, 0, city)
     return costs
 
 
 @njit_inline
+def spoke_weight(spokes: np.ndarray, pi: np.ndarray, city: int) -> float:
+    """Return what a spoke adds to a 1-tree that takes it, without the hub's penalty."""
+    return pi[city] if spokes[city] == FORCED else spokes[city] + pi[city]
+
+
+@njit_inline
 def hub_edges(spokes: np.ndarray, pi: np.ndarray) -> tuple[int, int]:
-    """Return the two cities whose spokes are lightest."""
+    """Return the two cities whose spokes are lightest. A `FORCED` one is lighter than any."""
     best, second, lightest, next_lightest = 0, 0, np.inf, np.inf
     for city in range(1, len(pi)):
         weight = spokes[city] + pi[city]
@@ -166,8 +176,8 @@ def tree_value(weights: Floats, spokes: Floats, pi: Floats, integral: bool) -> f
         total, lost = two_sum(total, lost, weight)
         magnitude += abs(weight)
     for city in hub_edges(spokes, pi):
-        total, lost = two_sum(total, lost, spokes[city] + pi[city])
-        magnitude += abs(spokes[city] + pi[city])
+        total, lost = two_sum(total, lost, spoke_weight(spokes, pi, city))
+        magnitude += abs(spoke_weight(spokes, pi, city))
     for city in range(1, len(pi)):
         total, lost = two_sum(total, lost, -2.0 * pi[city])
         magnitude += 2.0 * abs(pi[city])

@@ -17,7 +17,7 @@ import numpy as np
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.metrics import EXPLICIT, NEAREST, UNROUNDED, UP, norm_steps
 from gpuhk.runtime.jit.arrays import Floats2D, Uint32s2D
-from gpuhk.runtime.jit.decorators import njit_cached, njit_inline, unsigned
+from gpuhk.runtime.jit.decorators import flag, njit_cached, njit_inline, signed, unsigned
 from gpuhk.runtime.jit.simd import Vector, greater, lesser, load, repeated
 
 _add_axis, _distance = map(njit_inline, norm_steps(greater, math.sqrt))
@@ -33,6 +33,33 @@ class CostRule(NamedTuple):
     factor: float
     torus: bool
     plain: bool  # Euclidean in the plane, which gets the shortest code
+    # Whether city 0 is the dummy of a path. The other fields are then those of its `Dummy`.
+    is_path: bool
+    start: int
+    end: int
+    at_an_end: float
+    elsewhere: float
+
+
+@njit_inline
+def matrix_rule(
+    is_path: bool, start: int, end: int, at_an_end: float, elsewhere: float
+) -> CostRule:
+    metric = (signed(EXPLICIT), signed(UNROUNDED), 1.0, 0.0, 1.0, flag(False), flag(False))
+    return CostRule(*metric, is_path, start, end, at_an_end, elsewhere)
+
+
+@njit_inline
+def dummy_cost(rule: CostRule, city: int) -> float:
+    return rule.at_an_end if (city == rule.start) | (city == rule.end) else rule.elsewhere
+
+
+@njit_inline
+def cost_of_any(rule: CostRule, data: np.ndarray, i: int, j: int) -> float:
+    """Do as `cost` does, where one of the cities may be a path's dummy."""
+    if rule.is_path and not (i and j):
+        return dummy_cost(rule, signed(i) + signed(j))
+    return cost(rule, data, i, j)
 
 
 @njit_inline
@@ -120,7 +147,7 @@ def _rounded(rule: CostRule, distance: float) -> float:
 def edge_costs(rule: CostRule, data: Floats2D, edges: Uint32s2D) -> np.ndarray:
     costs = np.empty(len(edges))
     for e in range(len(edges)):
-        costs[e] = cost(rule, data, edges[e, 0], edges[e, 1])
+        costs[e] = cost_of_any(rule, data, edges[e, 0], edges[e, 1])
     return costs
 
 
@@ -132,4 +159,4 @@ def tabulated(rule: CostRule, data: Floats2D) -> tuple[CostRule, np.ndarray]:
     for i in range(n):
         for j in range(i + 1):
             matrix[i, j] = matrix[j, i] = cost(rule, data, i, j)
-    return CostRule(EXPLICIT, UNROUNDED, 1.0, 0.0, 1.0, False, False), matrix
+    return matrix_rule(rule.is_path, rule.start, rule.end, rule.at_an_end, rule.elsewhere), matrix

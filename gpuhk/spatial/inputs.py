@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuhk.instances.instance import Instance
-from gpuhk.instances.metrics import L2, Metric
+from gpuhk.instances.metrics import L2, Dummy, Metric
 from gpuhk.spatial.costs import CostRule
 from gpuhk.spatial.kdtree import Cities, arrange
 
@@ -18,7 +18,8 @@ def kernel_input(data: np.ndarray, metric: Metric, torus: bool) -> tuple[CostRul
     is_planar = metric.norm == L2 and embedded.shape[-1] == 2 and not torus
     plain = is_planar and metric.divisor == metric.factor == 1
     numbers = (metric.norm, metric.rounding, metric.divisor, metric.radius, metric.factor)
-    return CostRule(*numbers, torus, plain), embedded
+    dummy = metric.dummy or Dummy(0, 0, 0.0, 0.0)
+    return CostRule(*numbers, torus, plain, bool(metric.dummy), *dummy), embedded
 
 
 def cities_of(instance: Instance, threads: int = 1) -> Cities:

@@ -45,7 +45,7 @@ _SAMPLES = 32  # about this many cities are sampled to choose a node's axis
 class Cities(NamedTuple):
     """An instance's cities in the new numbering, with their k-d tree."""
 
-    rule: CostRule
+    rule: CostRule  # it keeps the instance's own numbers for the ends of a path
     data: Floats2D  # (N, d) embedded points, or an (N, N) matrix
     columns: Floats2D  # (d, N): the same points, transposed for SIMD loads
     original: Uint32s  # (N,): each city's number in the instance

@@ -35,7 +35,9 @@ def with_table(instance: Instance) -> Instance:
     matrix = np.empty((instance.n, instance.n))
     axes = aligned_zeros(float, points.shape[1], 2 * WIDTH)
     _fill(rule, points, axes, aligned_zeros(float, WIDTH), matrix)
-    return replace(instance, data=matrix, metric=MATRIX, torus=False)
+    return replace(
+        instance, data=matrix, metric=replace(MATRIX, dummy=instance.metric.dummy), torus=False
+    )
 
 
 @njit_cached_no_alloc

@@ -13,6 +13,7 @@ import numpy as np
 
 from gpuhk.ascent.choice import choose
 from gpuhk.formats.outputs.results import Rows
+from gpuhk.instances.ends import ends_from
 from gpuhk.runtime.choices import BackendName, EffortName, MethodName, MetricName, Recheck
 from gpuhk.runtime.errors import GpuhkError, require_choice, warn
 from gpuhk.stream.feeds import Feed, feed_of_data, in_input_order
@@ -149,6 +150,9 @@ def batch(
     progress: Progress = None,
     symmetric: bool | None = None,
     method: MethodName = "ascent",
+    path: bool = False,
+    start: int | None = None,
+    end: int | None = None,
 ) -> BatchResult:
     """Compute lower bounds of many instances, as `bound` does for one.
 
@@ -179,6 +183,8 @@ def batch(
     method
         "exact" solves each instance's subtour LP, on the CPU, and takes no heed of the effort. A
         value is then `settled` if its LP was solved to the end.
+    path, start, end
+        As in `Instance.from_points`. They apply to every instance.
 
     Returns
     -------
@@ -195,7 +201,7 @@ def batch(
     >>> print(gpuhk.batch(points).values.mean().round(2))
     7.7
     """
-    feed, tally = feed_of_data(data, metric, torus, symmetric), Tally()
+    feed, tally = feed_of_data(data, metric, torus, symmetric, ends_from(path, start, end)), Tally()
     require_choice("method", method, get_args(MethodName))
     if method == "exact" and (backend not in ("auto", "cpu") or devices is not None):
         raise GpuhkError("the exact LP runs on the CPU: leave out the back end and the devices")
@@ -230,6 +236,9 @@ def gap(
     threads: int | None = None,
     recheck: Recheck = "sample",
     symmetric: bool | None = None,
+    path: bool = False,
+    start: int | None = None,
+    end: int | None = None,
 ) -> GapResult:
     """Measure how far tours can be from optimal, by comparing them with lower bounds.
 
@@ -251,7 +260,7 @@ def gap(
         Whether to prove each optimum too, starting from the tours, and report the gaps to it.
     time_limit
         Seconds for each of those proofs.
-    metric, torus, backend, effort, threads, recheck, symmetric
+    metric, torus, backend, effort, threads, recheck, symmetric, path, start, end
         As in `batch`.
 
     Returns
@@ -272,7 +281,7 @@ def gap(
     """
     if tours is not None and lengths is not None:
         raise GpuhkError("give tours or lengths, not both")
-    feed, tally = feed_of_data(data, metric, torus, symmetric), Tally()
+    feed, tally = feed_of_data(data, metric, torus, symmetric, ends_from(path, start, end)), Tally()
     if time_limit is not None and not optimal:
         raise GpuhkError("the time limit is for proofs: it goes with optimal=True")
     bounding: Job
@@ -325,6 +334,9 @@ def solve(
     progress: Progress = None,
     symmetric: bool | None = None,
     initial: Any = None,
+    path: bool = False,
+    start: int | None = None,
+    end: int | None = None,
 ) -> SolveResult:
     """Find a tour of each of many instances, as `tour` does for one.
 
@@ -338,7 +350,7 @@ def solve(
         Seconds for each instance.
     threads
         How many instances to work on at once; one per core by default.
-    metric, torus, progress, symmetric
+    metric, torus, progress, symmetric, path, start, end
         As in `batch`.
     initial
         A tour of each instance to start from, in any form that `gap` takes. No result is longer.
@@ -358,7 +370,7 @@ def solve(
     >>> print(gpuhk.solve(points, optimal=True).optimal.all())
     True
     """
-    feed, rows = feed_of_data(data, metric, torus, symmetric), []
+    feed, rows = feed_of_data(data, metric, torus, symmetric, ends_from(path, start, end)), []
     tours: list[np.ndarray] = []
     options, source = TourOptions(optimal, seed, kicks, 1), source_of_given(feed, initial, None)
     for chunk in _chunks(Tours(options, time_limit, threads, source), feed, Tally(), progress):

@@ -6,7 +6,7 @@ A *job* (see `run.py`) says through a `Capacity` how many instances it wants in 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any, cast
 
@@ -17,7 +17,8 @@ from gpuhk.formats.instances.loading import expected_count, read_files
 from gpuhk.formats.io.paths import PathLike
 from gpuhk.formats.options import ReadOptions
 from gpuhk.instances.arrays import holds_matrices, is_array, is_on_gpu, real_array
-from gpuhk.instances.instance import Instance
+from gpuhk.instances.ends import Ends, checked_ends, overridden
+from gpuhk.instances.instance import Instance, with_ends
 from gpuhk.instances.matrices import require_symmetry_choice
 from gpuhk.instances.metrics import MATRIX, METRICS, Metric
 from gpuhk.instances.names import Numbered
@@ -66,7 +67,9 @@ def _then_fail(stacks: list[Stack], error: GpuhkError) -> Iterator[Stack]:
     raise error
 
 
-def feed_of_family(family: RandomClass, n: int, seed: int, count: int) -> Feed:
+def feed_of_family(
+    family: RandomClass, n: int, seed: int, count: int, ends: Ends | None = None
+) -> Feed:
     """Feed random instances. Any range can be drawn by itself, so threads share the work."""
 
     def draw(part: tuple[int, int]) -> Stack:
@@ -79,7 +82,7 @@ def feed_of_family(family: RandomClass, n: int, seed: int, count: int) -> Feed:
             draw, parts(count, family.shape(n), capacity), _DRAWING_THREADS, lambda: None
         )
 
-    return Feed(stacks, count)
+    return Feed(lambda capacity: (replace(x, ends=ends) for x in stacks(capacity)), count)
 
 
 def feed_of_stacks(stacks: Iterable[Stack], expected: int) -> Feed:
@@ -101,7 +104,13 @@ def feed_of_files(
     return Feed(lambda capacity: ahead(regrouped(stacks, capacity, expected), is_heavy), expected)
 
 
-def feed_of_data(data: Any, metric: str | None, torus: bool, symmetric: bool | None = None) -> Feed:
+def feed_of_data(
+    data: Any,
+    metric: str | None,
+    torus: bool,
+    symmetric: bool | None = None,
+    ends: Ends | None = None,
+) -> Feed:
     """Feed an Instance, an array of shape (B, N, d) or (B, N, N), or an iterable of single ones."""
     require_symmetry_choice(symmetric)
     if metric is not None:
@@ -109,14 +118,14 @@ def feed_of_data(data: Any, metric: str | None, torus: bool, symmetric: bool | N
     if torus and metric == MATRIX.name:
         raise GpuhkError("a matrix has no torus")
     if is_array(data) and getattr(getattr(data, "dtype", None), "kind", "") != "O":
-        return _feed_of_array(data, metric, bool(torus), symmetric)
+        return _feed_of_array(data, metric, bool(torus), symmetric, ends)
     if isinstance(data, Instance):
         data = [data]
     if isinstance(data, str | bytes) or not isinstance(data, Iterable):
         raise GpuhkError("a batch is Instances or an array; read files with gpuhk.load_all")
     return _feed_of_instances(
         [
-            _as_instance(item, metric, bool(torus), symmetric, f"instance {k}")
+            _as_instance(item, metric, bool(torus), symmetric, ends, f"instance {k}")
             for k, item in enumerate(data)
         ]
     )
@@ -128,17 +137,19 @@ def _metric_of(tables: Any, metric: str | None, torus: bool, where: str) -> Metr
 
 
 def _as_instance(
-    item: Any, metric: str | None, torus: bool, symmetric: bool | None, name: str
+    item: Any, metric: str | None, torus: bool, symmetric: bool | None, ends: Ends | None, name: str
 ) -> Instance:
     if isinstance(item, Instance):
         if symmetric and not item.symmetric:
             raise GpuhkError(f"{item.name}: the costs are stated to be symmetric, but are not")
-        return item
+        return with_ends(item, overridden(item.ends, ends), item.name) if ends else item
     table = real_array(item, name)
-    is_matrix = metric == MATRIX.name
+    is_matrix, opened = metric == MATRIX.name, {"path": True, **ends._asdict()} if ends else {}
     if is_matrix or (table.ndim == 2 and _metric_of(table[None], metric, torus, name) == MATRIX):
-        return Instance.from_matrix(table, name, symmetric=symmetric)
-    return Instance.from_points(table, cast(PointMetricName, metric or "euclidean"), torus, name)
+        return Instance.from_matrix(table, name, symmetric=symmetric, **opened)
+    return Instance.from_points(
+        table, cast(PointMetricName, metric or "euclidean"), torus, name, **opened
+    )
 
 
 def _feed_of_instances(instances: list[Instance]) -> Feed:
@@ -156,7 +167,9 @@ def _feed_of_instances(instances: list[Instance]) -> Feed:
     return Feed(stacks, len(instances), order, [instance.name for instance in instances])
 
 
-def _feed_of_array(data: Any, metric_name: str | None, torus: bool, symmetric: bool | None) -> Feed:
+def _feed_of_array(
+    data: Any, metric_name: str | None, torus: bool, symmetric: bool | None, ends: Ends | None
+) -> Feed:
     if is_on_gpu(data):
         from gpuhk.ascent.cuda.arrays import device_array
 
@@ -168,14 +181,14 @@ def _feed_of_array(data: Any, metric_name: str | None, torus: bool, symmetric: b
     metric = _metric_of(array, metric_name, torus, "the batch")
     if metric.radius and (torus or array.shape[2] != 2):
         raise GpuhkError(f"{metric.name} takes latitude and longitude, and no torus")
-    whole = Stack(
-        array, metric, torus, Numbered("instance ", range(len(array))), symmetric=symmetric
-    )
+    ends = ends and checked_ends(ends, array.shape[1], "the batch")
+    names = Numbered("instance ", range(len(array)))
+    whole = Stack(array, metric, torus, names, symmetric=symmetric, ends=ends)
 
     def stacks(capacity: Capacity) -> Iterator[Stack]:
         for part in parts(len(whole), array.shape[1:], capacity):
             # A GPU checks its own values.
-            yield whole.part(*part).checked() if gpu is None else whole.part(*part)
+            yield whole.part(*part).checked().passable() if gpu is None else whole.part(*part)
 
     return Feed(stacks, len(whole), names=whole.names, gpu=gpu)
 

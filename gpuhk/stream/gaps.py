@@ -90,6 +90,6 @@ def likely_cause(length: float, bound: float, rounded: bool) -> str:
         power = round(math.log10(bound / length))
         return f"it is probably on another scale, smaller by a factor near {10**power:,}"
     if length > 0 and bound / length > 1.1:
-        return "it probably comes from another scale, metric or instance, or from an open path"
+        return "it probably comes from another scale, metric or instance, or an open path (--path)"
     other = "unrounded distances (see --no-round)" if rounded else "rounded distances"
     return f"it probably comes from {other}, or lacks the edge that closes the tour"

@@ -32,7 +32,7 @@ from gpuhk.runtime.jit.simd import greater, lesser
 from gpuhk.spatial.costs import CostRule, cost
 from gpuhk.spatial.inputs import kernel_input
 
-_TOLERANCE = 1e-9  # relative to the lengths that are compared
+TOLERANCE = 1e-9  # relative to the lengths that are compared
 _SAMPLES = 12  # of four cities each
 
 
@@ -51,7 +51,7 @@ def solve_trees(stack: Stack, monitor: np.ndarray) -> Solved:
     The costs must be symmetric, and N at least 4. The caller can stop the work through `monitor`;
     see `ascent/protocol.py`.
     """
-    indices = _passing_four_point_test(stack)
+    indices = np.arange(0) if stack.metric.dummy else _passing_four_point_test(stack)
     shape = (len(indices), stack.n)
     found = Solved(indices, np.empty(len(indices)), np.empty(shape), np.empty(shape, np.uint32))
     if len(indices):
@@ -74,7 +74,7 @@ def _passing_four_point_test(stack: Stack) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):  # forbidden edges may overflow
             pairings = np.sort(costs[:, 0, [1, 2, 3]] + costs[:, [2, 1, 1], [3, 3, 2]])
             difference = pairings[:, 2] - pairings[:, 1]
-            indices = indices[difference <= _TOLERANCE * np.abs(pairings[:, 1])]
+            indices = indices[difference <= TOLERANCE * np.abs(pairings[:, 1])]
         if not len(indices):
             break
     return indices
@@ -96,10 +96,10 @@ def _solve_each(
             spokes[city] = cost(rule, data[k], 0, city) if city else 0.0
             pi[city], order[city], weights[city] = 0.0 - spokes[city], city, np.inf
             farthest = greater(farthest, abs(spokes[city]))
-        slack = _TOLERANCE * farthest
+        slack = TOLERANCE * farthest
         length = _tour_in_prims_order(rule, data[k], pi, order, weights, slack, monitor)
         value = tree_value(weights[2:], spokes, pi, integral[k])
-        found.values[k] = value if length - value <= _TOLERANCE * abs(length) else np.nan
+        found.values[k] = value if length - value <= TOLERANCE * abs(length) else np.nan
 
 
 @njit_inline

@@ -44,8 +44,12 @@ OUTCOME = _struct(
     ("int", "has_value is_done findings steps settled"),
 )
 # The fields of a `Metric`. `dim` is the number of axes, or N for a matrix. For `cost_work`, see
-# `layout.py`.
-_struct("Space", ("double", "divisor radius"), ("int", "dim norm rounding torus cost_work"))
+# `layout.py`. With `is_path`, city 0 is a `Dummy`, whose spokes to `start` and `end` are forced.
+_struct(
+    "Space",
+    ("double", "divisor radius"),
+    ("int", "dim norm rounding torus cost_work is_path start end"),
+)
 # The fields of `schedule.Schedule`, the number of stages, and two requests from the host.
 _struct(
     "Schedule",

@@ -119,6 +119,8 @@ def kernel_arguments(
         torus=torus,
         cost_work=cost_work(axes),
     )
+    if dummy := stack.metric.dummy:
+        fill(arguments["space"], is_path=True, start=dummy.start, end=dummy.end)
     budget = max(layout.speed * LAUNCH_WORK // -(-count // multiprocessors), 1)
     is_watched = count == 1 and expected_work(stack.n, axes) > 2 * budget
     fill(arguments["plan"], **schedule._asdict())

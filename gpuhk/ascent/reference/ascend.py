@@ -22,14 +22,23 @@ Relaxation = SymmetricRelaxation | DirectedRelaxation
 
 
 def ascend(
-    costs: np.ndarray, integral: bool, schedule: Schedule, monitor: np.ndarray
+    costs: np.ndarray,
+    integral: bool,
+    schedule: Schedule,
+    monitor: np.ndarray,
+    is_path: bool = False,
 ) -> tuple[float, np.ndarray, bool, int]:
     """Return the proved value, its penalties, whether the ascent has settled, and its steps.
 
-    `costs` has the shape (N, N) with N >= 4, and is infinite on the diagonal.
+    `costs` has the shape (N, N) with N >= 4, and is infinite on the diagonal. With `is_path`, city
+    0 is the dummy that `instances/reductions/paths.py` describes.
     """
-    kind = DirectedRelaxation if schedule.directed else SymmetricRelaxation
-    relaxation, state = kind(costs, schedule.unit_scale), constants.new_state()
+    relaxation: Relaxation
+    if schedule.directed:
+        relaxation = DirectedRelaxation(costs, schedule.unit_scale)
+    else:
+        relaxation = SymmetricRelaxation(costs, schedule.unit_scale, is_path)
+    state = constants.new_state()
     state.on_grid = relaxation.is_grid
     highest, best = -math.inf, relaxation.penalties()
     first_tree = relaxation.one_tree(best).spanning

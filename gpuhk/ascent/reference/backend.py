@@ -28,6 +28,8 @@ class NumpyBackend:
         require_memory(needed, f"{stack.names[0]}: the numpy back end on {stack.n:,} cities")
         bounds, integral = no_bounds(len(stack), stack.n, schedule.directed), stack.integral_costs()
         for k, costs in enumerate(np.minimum(stack.matrices(), LARGEST_COST)):
+            if dummy := stack.metric.dummy:
+                costs[0] = costs[:, 0] = dummy.costs_to(np.arange(stack.n))
             np.fill_diagonal(costs, np.inf)
-            bounds.put(k, ascend(costs, integral[k], schedule, monitor))
+            bounds.put(k, ascend(costs, integral[k], schedule, monitor, bool(dummy)))
         return bounds

@@ -7,6 +7,7 @@ import numpy as np
 from gpuhk.ascent import schedule as constants
 from gpuhk.ascent.reference.rule import Multipliers
 from gpuhk.ascent.reference.trees import SpanningTree, minimum_spanning_tree
+from gpuhk.instances.ends import FORCED
 
 
 class OneTree(NamedTuple):
@@ -20,7 +21,7 @@ class OneTree(NamedTuple):
 class SymmetricRelaxation:
     """One multiplier per city relaxes the constraint that its degree is two."""
 
-    def __init__(self, costs: np.ndarray, unit_scale: float) -> None:
+    def __init__(self, costs: np.ndarray, unit_scale: float, is_path: bool = False) -> None:
         """`costs` has the shape (N, N), and is infinite on the diagonal."""
         self.costs, n = costs, len(costs)
         tree_costs = np.sort(minimum_spanning_tree(costs).weights)
@@ -30,7 +31,8 @@ class SymmetricRelaxation:
         # Lengths are costs above a base, so that negative costs give positive scales too.
         self._base = min(low, 0.0)
         lengths = np.maximum(tree_costs - self._base, 0.0)
-        first, second = np.maximum(np.partition(costs, 1)[:, :2] - self._base, 0.0).T
+        to_real_cities = costs[:, 1:] if is_path else costs
+        first, second = np.maximum(np.partition(to_real_cities, 1)[:, :2] - self._base, 0.0).T
         first[0] = second[0] = 0.0
         self.unit = constants.UNIT_OF_MEDIAN * (median - self._base)
         self.unit += constants.UNIT_OF_MEAN * lengths.mean()
@@ -48,7 +50,9 @@ class SymmetricRelaxation:
         tree = minimum_spanning_tree(weights)
         hub_ends = np.argsort(weights[0], kind="stable")[:2]
         ends = np.concatenate([tree.children, tree.parents, hub_ends, [0, 0]])
-        terms = np.concatenate([tree.weights, weights[0, hub_ends], -2 * pi])
+        spokes = self.costs[0, hub_ends]
+        spokes = np.where(spokes == FORCED, 0.0, spokes) + (pi[0] + pi[hub_ends])
+        terms = np.concatenate([tree.weights, spokes, -2 * pi])
         return OneTree(tree, terms, [np.bincount(ends) - 2])
 
     def edge_lengths(self, tree: SpanningTree) -> np.ndarray:

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 from gpuhk.formats.instances.arrays import instance_key
 from gpuhk.formats.instances.lines import holds_lines
+from gpuhk.formats.instances.path_ends import with_their_ends
 from gpuhk.formats.instances.readers import read_stacks
 from gpuhk.formats.io.archives import array_in, is_archive, is_npy, opened_archive
 from gpuhk.formats.io.paths import PathLike, Unsure, files_in
@@ -21,7 +23,8 @@ from gpuhk.runtime.errors import GpuhkError, warn
 
 
 def load(
-    path: PathLike,
+    file: PathLike | None = None,
+    /,
     *,
     metric: MetricName | None = None,
     torus: bool = False,
@@ -31,6 +34,9 @@ def load(
     decimal: DecimalMark | None = None,
     key: str | None = None,
     symmetric: bool | None = None,
+    path: bool | PathLike = False,
+    start: int | str | None = None,
+    end: int | str | None = None,
 ) -> Instance:
     """Read the one instance in a file.
 
@@ -39,7 +45,7 @@ def load(
 
     Parameters
     ----------
-    path
+    file
         The file, which may be packed by gzip. "-" stands for standard input.
     metric
         The metric of points, or "explicit" for a matrix. By default it is the file's own, or else
@@ -58,6 +64,12 @@ def load(
         The array, sheet or part of the file to read, if it has several.
     symmetric
         What is known of a matrix, as in `Instance.from_matrix`.
+    path
+        Whether to ask for an open path, which does not return. If there is no positional argument,
+        this keyword names the file instead.
+    start, end
+        The cities at which the path must start and end. Either one implies a path. A number counts
+        the cities from 0, and a string is a city's id or name in the file.
 
     Returns
     -------
@@ -75,8 +87,19 @@ def load(
     >>> gpuhk.load("stops.csv", metric="manhattan")
     <Instance 'stops': 4 cities, manhattan>
     """
+    file, is_open = _file_and_kind(file, path)
     options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric)
-    return read_one(path, options)
+    options = replace(options, path=is_open, start=start, end=end)
+    return read_one(file, options)
+
+
+def _file_and_kind(file: PathLike | None, path: Any) -> tuple[PathLike, bool]:
+    """Return the file, and whether an open path is asked for. `load(path="a.tsp")` is valid."""
+    if file is not None:
+        return file, path
+    if isinstance(path, bool):
+        raise TypeError("the file to read is missing")
+    return path, False
 
 
 def read_one(path: PathLike, options: ReadOptions) -> Instance:
@@ -89,7 +112,8 @@ def read_one(path: PathLike, options: ReadOptions) -> Instance:
 
 
 def load_all(
-    path: PathLike,
+    file: PathLike | None = None,
+    /,
     *,
     metric: MetricName | None = None,
     torus: bool = False,
@@ -99,14 +123,17 @@ def load_all(
     decimal: DecimalMark | None = None,
     key: str | None = None,
     symmetric: bool | None = None,
+    path: bool | PathLike = False,
+    start: int | str | None = None,
+    end: int | str | None = None,
 ) -> list[Instance]:
     """Read every instance in a file, or in the files of a folder and its subfolders.
 
     Parameters
     ----------
-    path
+    file
         The file or the folder.
-    metric, torus, rounding, layout, columns, decimal, key, symmetric
+    metric, torus, rounding, layout, columns, decimal, key, symmetric, path, start, end
         As in `load`. They apply to every file.
 
     Returns
@@ -125,8 +152,10 @@ def load_all(
     >>> [instance.name for instance in gpuhk.load_all("points.npy")]
     ['points[0]', 'points[1]', 'points[2]']
     """
+    file, is_open = _file_and_kind(file, path)
     options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric)
-    return [x for stack in read_files(files_in(path), options) for x in stack]
+    options = replace(options, path=is_open, start=start, end=end)
+    return [x for stack in read_files(files_in(file), options) for x in stack]
 
 
 def read_files(
@@ -177,7 +206,7 @@ def _with_full_reading(stack: Stack) -> Stack:
 
 def _read_stacks(path: PathLike, options: ReadOptions) -> Iterator[Stack]:
     with opened(path) as source:
-        yield from read_stacks(source, options)
+        yield from with_their_ends(read_stacks(source, options), source, options)
 
 
 def expected_count(path: PathLike, options: ReadOptions) -> int:

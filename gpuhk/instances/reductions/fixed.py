@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from gpuhk.instances.arrays import real_array
+from gpuhk.instances.ends import Ends
 from gpuhk.runtime.errors import GpuhkError
 
 NO_EDGES = np.empty((0, 2), np.intp)
@@ -38,6 +39,19 @@ def checked_edges(given: Any, ids: np.ndarray, symmetric: bool, where: str) -> n
     if cause := _why_no_paths(edges, ids, symmetric):
         raise GpuhkError(f"{where}: no tour can hold the fixed edges: {cause}")
     return edges
+
+
+def require_path_through(
+    edges: np.ndarray, ends: Ends, n: int, symmetric: bool, where: str
+) -> None:
+    """Raise an error unless an open path with these ends can hold the checked fixed edges.
+
+    That is so if a tour through one more city can hold them, and that city's edges to the ends.
+    """
+    spokes = [edge for edge in ((n, ends.start), (ends.end, n)) if None not in edge]
+    if _why_no_paths(np.array([*edges.tolist(), *spokes]), np.arange(n + 1), symmetric):
+        with_ends = " with these ends" if ends.fixed else ""
+        raise GpuhkError(f"{where}: no path{with_ends} can hold the fixed edges")
 
 
 def _why_no_paths(edges: np.ndarray, ids: np.ndarray, symmetric: bool) -> str | None:
@@ -98,10 +112,10 @@ def joined_again(edges: np.ndarray, x: np.ndarray, fixed: np.ndarray, n: int) ->
     return np.concatenate([edges[is_own], fixed]), np.r_[x[is_own], np.ones(len(fixed))]
 
 
-def lacking(order: np.ndarray, edges: np.ndarray, symmetric: bool) -> np.ndarray:
-    """Return the fixed edges that are missing from the tour through the cities in `order`."""
-    following = np.empty_like(order)
-    following[order] = np.roll(order, -1)
+def lacking(steps: np.ndarray, n: int, edges: np.ndarray, symmetric: bool) -> np.ndarray:
+    """Return the fixed edges that are missing from the `steps`, (E, 2), of a tour or a path."""
+    following = np.full(n, -1)
+    following[steps[:, 0]] = steps[:, 1]
     is_held = following[edges[:, 0]] == edges[:, 1]
     if symmetric:
         is_held |= following[edges[:, 1]] == edges[:, 0]

@@ -28,10 +28,13 @@ class Repeats:
 
     def __init__(self, instance: Instance) -> None:
         self.instance, self.first = instance, np.arange(instance.n)
-        if _may_repeat(instance):  # city 0 is the hub, and is never merged
+        if _may_repeat(instance):
+            # City 0 is the hub, and is never merged. Nor are the fixed ends of a path.
+            dummy = instance.metric.dummy
+            others = np.delete(self.first, [0, dummy.start, dummy.end] if dummy else 0)
             # These are the first index of each distinct location, and the location of each city.
-            _, first, place = np.unique(instance.data[1:], True, True, axis=0)
-            self.first[1:] = 1 + first[place]
+            _, first, place = np.unique(instance.data[others], True, True, axis=0)
+            self.first[others] = others[first[place]]
         self.is_kept = self.first == np.arange(instance.n)
         self.is_kept[:4] = True
 
@@ -41,7 +44,11 @@ class Repeats:
         return self.is_kept.mean() <= _MOST_PLACES
 
     def merged(self) -> Instance:
-        return replace(self.instance, data=self.instance.data[self.is_kept], ids=None)
+        metric = self.instance.metric
+        metric = replace(metric, dummy=metric.dummy and metric.dummy.renumbered(self.stand_ins()))
+        return Instance(
+            self.instance.data[self.is_kept], metric, self.instance.torus, self.instance.name
+        )
 
     def stand_ins(self) -> np.ndarray:
         """Return for each city the index, in the merged instance, of the one that stands for it."""
@@ -56,6 +63,8 @@ class Repeats:
         lightest. This never lowers the merged value: all the while, the city has that spoke and at
         least one other edge in the 1-tree, so its subgradient is not negative.
         """
+        if (dummy := self.instance.metric.dummy) and (dummy.start or dummy.end):
+            return pi[self.stand_ins()]  # one spoke goes to a fixed end, which has no copies
         spokes = self.merged().costs(0, np.arange(1, len(pi))) + pi[1:]
         nearest, second = np.argsort(spokes)[:2]
         raised = pi.copy()

@@ -49,8 +49,8 @@ def ascend_stack(
         for s in range(len(slots)):
             while slots[s].instance == FREE and admitted < len(data):
                 tabulate(rule, data[admitted], axes, costs[s])
-                if set_scales(slots[s], costs[s], schedule.unit_scale):
-                    pack_costs(slots[s], costs[s], keys[s])
+                if set_scales(slots[s], costs[s], rule.is_path, schedule.unit_scale):
+                    pack_costs(slots[s], costs[s], rule.is_path, keys[s])
                     _begin(slots[s], admitted)
                 else:
                     bounds.values[admitted] = np.nan

@@ -20,14 +20,14 @@ from gpuhk.runtime.jit.simd import (
     store,
     where,
 )
-from gpuhk.spatial.costs import CostRule, costs_from
+from gpuhk.spatial.costs import CostRule, costs_from, dummy_cost
 
 
 @njit_no_alloc
 def tabulate(rule: CostRule, data: np.ndarray, axes: np.ndarray, costs: np.ndarray) -> None:
     """Fill `costs` (N, pitch) from one instance's points or matrix. `axes` is a workspace.
 
-    The diagonal and the padding are infinite.
+    The diagonal and the padding are infinite. The spokes of a path's dummy are in row 0 alone.
     """
     n, pitch = costs.shape
     if rule.norm == EXPLICIT:
@@ -47,6 +47,8 @@ def tabulate(rule: CostRule, data: np.ndarray, axes: np.ndarray, costs: np.ndarr
             for j in range(i - i % WIDTH, pitch, WIDTH):
                 some = where(counting_from(j) < n, costs_from(rule, axes, i, j), np.inf)
                 store(costs, i * pitch + j, some)
+    for city in range(n if rule.is_path else 0):
+        costs[0, city], costs[city, 0] = dummy_cost(rule, city), 0.0
     for i in range(n):
         costs[i, i] = np.inf
 

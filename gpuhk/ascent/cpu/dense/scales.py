@@ -38,7 +38,7 @@ _HEADROOM = 4
 
 
 @njit_no_alloc
-def set_scales(slot: Slot, costs: np.ndarray, unit_scale: float) -> bool:
+def set_scales(slot: Slot, costs: np.ndarray, is_path: bool, unit_scale: float) -> bool:
     """Set up a slot. Return False if keys cannot hold both the short edges and the needed ones."""
     n, pitch = slot.n, slot.pitch
     for j in range(0, pitch, WIDTH):
@@ -46,7 +46,7 @@ def set_scales(slot: Slot, costs: np.ndarray, unit_scale: float) -> bool:
     span_exactly(slot, costs)
     low, middle = _ranked(slot, int(rule.BASE_QUANTILE * (n - 2))), _ranked(slot, (n - 2) // 2)
     base, slot.on_grid = lesser(0.0, low), is_grid(low, middle)
-    largest_cost = _find_nearest_two(slot, costs)
+    largest_cost = _find_nearest_two(slot, costs, is_path)
 
     tree_lengths = seconds = longest = lowest = repeated(0.0)
     for j in range(0, pitch, WIDTH):
@@ -84,12 +84,15 @@ def _ranked(slot: Slot, rank: int) -> float:
 
 
 @njit_no_alloc
-def _find_nearest_two(slot: Slot, costs: np.ndarray) -> float:
-    """Set the costs of each city's two shortest edges. Return the largest cost of all."""
+def _find_nearest_two(slot: Slot, costs: np.ndarray, is_path: bool) -> float:
+    """Set the costs of each city's two shortest edges. Return the largest cost of all.
+
+    The spokes of a path's dummy do not count.
+    """
     largest_cost = repeated(-np.inf)
     for j in range(0, slot.pitch, WIDTH):
         first = second = repeated(np.inf)
-        for i in range(slot.n):
+        for i in range(int(is_path), slot.n):
             some = load(costs, i * slot.pitch + j)
             first, second = lesser(first, some), lesser(second, greater(first, some))
             largest_cost = greater(largest_cost, where(some < np.inf, some, -np.inf))

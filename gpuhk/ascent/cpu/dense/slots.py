@@ -59,6 +59,8 @@ _SLOT = _record(
     # `ascent/schedule.py` defines the last three. Of these five, only `unit` and `widest_moat` are
     # in quanta.
     *((name, np.float64) for name in ("quantum", "origin", "base", "unit", "widest_moat")),
+    # What the keys of a path's two spokes add to a value beyond their costs; see `trees.py`.
+    ("spoke_excess", np.float64),
     ("highest", np.float64),  # the best value so far, as `trees.measure` returns it
     *((name, ASCENT_STATE[name]) for name in ASCENT_STATE.fields or ()),
 )

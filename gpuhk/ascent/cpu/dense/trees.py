@@ -69,13 +69,29 @@ def in_tree(slot: Slot, j: int) -> Vector:
 
 
 @njit_no_alloc
-def pack_costs(slot: Slot, costs: np.ndarray, keys: np.ndarray) -> None:
+def pack_costs(slot: Slot, costs: np.ndarray, is_path: bool, keys: np.ndarray) -> None:
     origin, scale, most, bits = slot.origin, 1.0 / slot.quantum, cost_cap(slot) - 1.0, slot.bits
     for k in range(0, costs.size, WIDTH):
         quanta = lesser((load(costs, k) - origin) * scale + 0.5, most)
         store(keys, k, converted(quanta, np.int32) << bits)
     for city in range(slot.n):
         keys[city, city] = _JOINED
+    slot.spoke_excess = _pack_dummy(slot, costs[0], keys[0]) if is_path else 0.0
+
+
+@njit_inline
+def _pack_dummy(slot: Slot, spokes: np.ndarray, keys: np.ndarray) -> float:
+    """Give the cheapest spokes the least key, and the others the cap, which no penalty outweighs.
+
+    Return the sum of the two keys that every 1-tree then takes, above that of two costs of zero.
+    """
+    cheapest, count = np.inf, 0
+    for city in range(1, slot.n):
+        cheapest = lesser(cheapest, spokes[city])
+    for city in range(1, slot.n):
+        keys[city] = 0 if spokes[city] == cheapest else (cost_cap(slot) - 1) << slot.bits
+        count += spokes[city] == cheapest
+    return (count == 1) * (cost_cap(slot) - 1.0) + 2 * slot.origin / slot.quantum
 
 
 @njit_no_alloc
@@ -175,4 +191,5 @@ def measure(slot: Slot, keys: np.ndarray) -> tuple[float, bool]:
     for j in range(0, slot.pitch, WIDTH):
         uneven += count_true(load(subgradient, j) != 0)
     # The offset in `own` cancels: the edges add it 2 (N - 1) times, and it is taken off as often.
-    return summed(converted(total, np.float64)) + (near >> bits) + (next_near >> bits), uneven == 0
+    at_hub = (near >> bits) + (next_near >> bits) - slot.spoke_excess
+    return summed(converted(total, np.float64)) + at_hub, uneven == 0

@@ -87,7 +87,7 @@ def ascend(
     linkage, found = _first_tree(cities, signed(schedule.candidates[0]), threads)
     first_tree, first_costs = linkage.tree, linkage.weights
     multipliers, low, median = new_multipliers(
-        first_costs, found, hub_costs(cities), schedule.unit_scale
+        first_costs, found, hub_costs(cities), cities.rule.is_path, schedule.unit_scale
     )
     state.on_grid, kept = is_grid(low, median), first_tree[:0]
     clusters = cluster_sets(linkage, multipliers, constants.FIRST_CLUSTER_WEIGHT, threads)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.rule import update_cities
-from gpuhk.one_tree.symmetric import hub_edges
+from gpuhk.one_tree.symmetric import hub_edges, spoke_weight
 from gpuhk.runtime.jit.arrays import Floats, Floats2D, Int8s, Int32s
 from gpuhk.runtime.jit.decorators import (
     jitable,
@@ -86,7 +86,7 @@ def _zeros(n: int) -> np.ndarray:
 
 @njit_cached
 def new_multipliers(
-    tree_costs: Floats, near: Floats2D, spokes: Floats, unit_scale: float
+    tree_costs: Floats, near: Floats2D, spokes: Floats, is_path: bool, unit_scale: float
 ) -> tuple[Multipliers, float, float]:
     """Return the first multipliers, and the tree's costs at BASE_QUANTILE and at the median.
 
@@ -101,11 +101,11 @@ def new_multipliers(
         total += greater(cost - base, 0.0)
         longest = greater(longest, cost - base)
     for city in range(1, n):
-        longest = greater(longest, _two_shortest(near, spokes, city, base)[1])
+        longest = greater(longest, _two_shortest(near, spokes, is_path, city, base)[1])
     unit = rule.UNIT_OF_MEDIAN * (median - base) + rule.UNIT_OF_MEAN * total / len(tree_costs)
     multipliers = zero_multipliers(spokes, n, base, unit, rule.WIDEST_MOAT * longest)
     for city in range(1, n):
-        first, second = _two_shortest(near, spokes, city, base)
+        first, second = _two_shortest(near, spokes, is_path, city, base)
         start = -(rule.FIRST_EDGE_SHARE * first + rule.SECOND_EDGE_SHARE * second)
         multipliers.pi[city] = multipliers.anchor[city] = start
         multipliers.city_scale[city] = unit_scale * unit + rule.LOCAL_SCALE * second
@@ -115,13 +115,13 @@ def new_multipliers(
 
 @njit_inline
 def _two_shortest(
-    near: np.ndarray, spokes: np.ndarray, city: int, base: float
+    near: np.ndarray, spokes: np.ndarray, is_path: bool, city: int, base: float
 ) -> tuple[float, float]:
-    """Return the lengths of a city's two shortest edges, counting the one to the hub."""
-    mask = mask_for(len(spokes))
+    """Return the lengths of a city's two shortest edges, counting one to a real hub."""
+    mask, spoke = mask_for(len(spokes)), np.inf if is_path else spokes[city]
     nearest, next_nearest = value_in(near[city, 0], mask), value_in(near[city, 1], mask)
-    first = lesser(nearest, spokes[city])
-    second = lesser(greater(nearest, spokes[city]), next_nearest)
+    first = lesser(nearest, spoke)
+    second = lesser(greater(nearest, spoke), next_nearest)
     return greater(first - base, 0.0), greater(second - base, 0.0)
 
 
@@ -171,7 +171,9 @@ def _close_at_hub(multipliers: Multipliers, value: float) -> tuple[float, bool]:
     multipliers.subgradient[best] += 1
     multipliers.subgradient[second] += 1
     is_tour = uneven == 0 and multipliers.subgradient[best] == multipliers.subgradient[second] == 0
-    return value + lightest + next_lightest, is_tour
+    for city in (best, second):
+        value += spoke_weight(multipliers.spokes, multipliers.pi, city)
+    return value, is_tour
 
 
 @jitable_inline

@@ -71,6 +71,16 @@ __device__ inline float quick_cost(const Problem& p, const Work& w, int i, int j
     return rounding_unit == 0 ? total : rounded(p, total * rounding_unit) / rounding_unit;
 }
 
+// Return the cost of a spoke from a path's dummy: zero, or minus infinity if it is forced. Every
+// 1-tree takes a forced spoke, and pays nothing for it. See `instances/reductions/paths.py`.
+__device__ inline float dummy_cost(const Problem& p, int city) {
+    return (city == p.start) | (city == p.end) ? -infinity() : 0.0f;
+}
+
+template <class Real> __device__ inline Real paid_for(Real spoke) {
+    return spoke == -infinity() ? Real(0) : spoke;
+}
+
 // Round down to a power of two. Zero and subnormal numbers give 1.
 __device__ inline double power_of_two_near(double size) {
     const long long exponent = __double_as_longlong(size) & 0x7ff0000000000000LL;

@@ -52,7 +52,7 @@ __device__ inline void start_from_zero(const Problem& p, const Work& w, Instance
         w.pi()[city] = 0;
         w.trial()[city] = 0;
         w.momentum()[city] = 0;
-        w.spokes()[city] = quick_cost(p, w, 0, city);
+        w.spokes()[city] = p.is_path ? dummy_cost(p, city) : quick_cost(p, w, 0, city);
     }
     s.enter(TREE);
 }
@@ -101,7 +101,8 @@ __device__ inline float trial_value(const Work& w) {
     const Spokes<float> hub = hub_edges<float>(w, [&](int city) { return w.spokes()[city] + w.trial()[city]; });
     float value = 0;
     FOR_ALL(city, 1, w.n) value += (city > 1 ? w.heights()[city - 2] : 0.0f) - 2 * w.trial()[city];
-    return team_sum(value) + (hub.first.weight + hub.second.weight);
+    const auto weight = [&](int city) { return paid_for(w.spokes()[city]) + w.trial()[city]; };
+    return team_sum(value) + (weight(hub.first.city) + weight(hub.second.city));
 }
 
 // Keep the trial penalties if their value is the first or the highest. Return the highest value.
@@ -154,9 +155,9 @@ __device__ inline int grow_tree(const Problem& p, const Work& w, const Schedule&
 }
 
 // Set a city's first penalty and its second shortest length, from its two shortest edges. `near`
-// leaves out the spoke, which may be one of them.
-__device__ inline void set_first_penalties(const Work& w, int city, const Shortlist& near) {
-    const float spoke = greater(w.spokes()[city] - w.facts().base, 0.0f);
+// leaves out the spoke, which may be one of them unless the hub is a path's dummy.
+__device__ inline void set_first_penalties(const Problem& p, const Work& w, int city, const Shortlist& near) {
+    const float spoke = p.is_path ? infinity() : greater(w.spokes()[city] - w.facts().base, 0.0f);
     const float first = lesser(near.value(0), spoke), second = lesser(greater(near.value(0), spoke), near.value(1));
     w.pi()[city] = -(FIRST_EDGE_SHARE * first + SECOND_EDGE_SHARE * second);
     w.anchor()[city] = w.pi()[city];
@@ -196,7 +197,7 @@ __device__ inline void renew_edges(const Problem& p, const Work& w, const Schedu
     const auto cost = [&](int i, int j) { return quick_cost(p, w, i, j); };
     const int city = w.order()[place];
     const Shortlist list = shortlist(w, place, !s.opening(), cost);
-    if (s.opening()) set_first_penalties(w, city, list);
+    if (s.opening()) set_first_penalties(p, w, city, list);
     if (!s.state.checkpoint_interval) w.filled()[city] = 0;
     const float limit = s.opening() ? infinity() : plan.alpha_limits[s.state.stage] * (w.facts().unit + w.second()[city]) / 2;
     remember_edges(w, place, list, plan.candidates[s.state.stage], limit, cost);

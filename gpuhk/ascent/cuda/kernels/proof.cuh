@@ -42,11 +42,12 @@ struct CompensatedSum {
 
 // Return w(pi), never rounded up, once the tree has been grown. Only the first thread gets it.
 __device__ inline double proved_value(const Problem& p, const Work& w, const double* pi, bool integral) {
-    const Spokes<double> hub = hub_edges<double>(w, [&](int j) { return exact_cost(p, w.n, 0, j) + pi[j]; });
+    const auto spoke = [&](int j) { return p.is_path ? dummy_cost(p, j) : exact_cost(p, w.n, 0, j); };
+    const Spokes<double> hub = hub_edges<double>(w, [&](int j) { return spoke(j) + pi[j]; });
     if (team_rank() != 0) return 0;
     CompensatedSum sum;
-    sum.add(hub.first.weight);
-    sum.add(hub.second.weight);
+    sum.add(p.is_path ? pi[hub.first.city] : hub.first.weight);
+    sum.add(p.is_path ? pi[hub.second.city] : hub.second.weight);
     ROLLED for (int city = 1; city < w.n; ++city) {
         if (city > 1) sum.add(w.proof_weights()[city - 2]);
         sum.add(-2 * pi[city]);

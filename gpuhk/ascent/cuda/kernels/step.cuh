@@ -2,6 +2,7 @@
 // its subgradient. Its value is not a valid bound: the complete graph may have a lighter 1-tree.
 
 #include "boruvka.cuh"
+#include "costs.cuh"
 #include "moves.cuh"
 #include "prim.cuh"
 
@@ -13,7 +14,7 @@ __device__ inline float candidate_one_tree(const Work& w, bool& is_tour) {
     FOR_EACH(city, 1, w.n) {
         const bool has_spoke = (city == hub.first.city) | (city == hub.second.city);
         const int subgradient = w.subgradient()[city] += has_spoke;
-        value += w.pi()[city] * subgradient + (has_spoke ? w.spokes()[city] : 0.0f);
+        value += w.pi()[city] * subgradient + (has_spoke ? paid_for(w.spokes()[city]) : 0.0f);
         uneven |= subgradient != 0;
     }
     is_tour = !team_any(uneven);
