@@ -13,11 +13,12 @@ import numpy as np
 from gpuhk.ascent.choice import choose
 from gpuhk.ascent.cpu.backend import ascent_kernels
 from gpuhk.ascent.cpu.tree_metric import solve_trees
+from gpuhk.ascent.cpu.tree_paths import solve_tree_paths
 from gpuhk.ascent.monitoring import limited
 from gpuhk.ascent.protocol import Start
 from gpuhk.ascent.stacks import ascend_one, start_from
 from gpuhk.conditioning.second_ascent import conditioned_start
-from gpuhk.instances.forbidden import no_tour
+from gpuhk.instances.forbidden import exceeds_every_tour, no_tour
 from gpuhk.instances.instance import (
     Instance,
     penalties_for,
@@ -26,6 +27,7 @@ from gpuhk.instances.instance import (
     stand_in,
 )
 from gpuhk.instances.reductions.fixed import joined_again
+from gpuhk.instances.reductions.paths import closed, closed_penalties
 from gpuhk.instances.reductions.repeats import Repeats
 from gpuhk.instances.stack import Stack
 from gpuhk.lp.choice import effort_for, open_engine, require_memory_for_lp
@@ -59,7 +61,8 @@ class ExactResult:
     x
         The solution's value on each of those edges, (E,).
     cuts
-        The subtour cuts in the last LP, each as the cities on its smaller side.
+        The subtour cuts in the last LP, each as the cities on its smaller side. Those of an open
+        path are sets S that may hold at most |S| - 1 edges, and need not be the smaller side.
     penalties
         The Lagrange multipliers that prove the value, as in `BoundResult`.
     engine
@@ -161,6 +164,8 @@ class Solver:
     def solve(self, instance: Instance, start: Start) -> ExactResult:
         """Solve the LP, starting from an ascent's value and penalties."""
         deadline = self.deadline
+        if instance.ends:
+            return self._solve_path(with_table(instance), start)
         if len(instance.fixed_edges):
             plain = stand_in(instance)
             start = Start(start.value, penalties_for(plain, start.penalties))
@@ -186,6 +191,17 @@ class Solver:
             return self.solve(instance, start)
         found = self._solve_by_cuts(instance, conditioned.penalties, conditioned.unit)
         return found if found.value >= start.value else replace(found, **start._asdict())
+
+    def _solve_path(self, instance: Instance, start: Start) -> ExactResult:
+        if instance.symmetric and not len(instance.fixed_edges):
+            solve = partial(solve_tree_paths, Stack.of([instance]))
+            if len((trees := limited(solve, instance.n, self.deadline)).indices):
+                start = Start(float(trees.values[0]), trees.penalties[0])
+                edges = np.sort(tour_edges(trees.tours[0])[:-1]).astype(np.intp)
+                return self._result(start, edges, np.ones(len(edges)))
+        tour = closed(instance)
+        start = Start(start.value, closed_penalties(start.penalties[None], tour.n)[0])
+        return _without_dummy(self.solve(tour, start), instance.n)
 
     def _result(
         self, start: Start, edges: np.ndarray, x: np.ndarray, optimal: bool = True
@@ -228,7 +244,8 @@ class Solver:
         view = view_of(instance, self.threads)
         loop = CuttingPlanes(view, self.engine, view.arranged(pi), unit)
         loop.run(self.deadline, self.progress)
-        if not (loop.optimal or self.deadline.passed) and loop.core.uses_forbidden_edge(loop.x):
+        is_blocked = not loop.optimal and loop.core.uses_forbidden_edge(loop.x)
+        if is_blocked and exceeds_every_tour(instance.data, loop.best.value):
             raise no_tour(instance.name)
         support = np.flatnonzero(loop.x > _SUPPORT)
         edges, x = view.original(loop.core.edges[support]), loop.x[support].clip(max=1.0)
@@ -244,6 +261,15 @@ def _only_solution(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         return tour_edges(shortest_order(instance)).astype(np.intp), np.ones(instance.n)
     edges = np.transpose(np.triu_indices(instance.n, 1))
     return edges, np.full(len(edges), 2.0 if instance.n == 2 else 1.0)
+
+
+def _without_dummy(result: ExactResult, n: int) -> ExactResult:
+    """Translate a result back to a path of n cities; see `instances/reductions/paths.py`."""
+    is_own = ((result.edges > 0) & (result.edges <= n)).all(axis=1)
+    sides = (np.setdiff1d(np.arange(n + 1), x) if 0 in x else x[x <= n] for x in result.cuts)
+    cuts = [side - 1 for side in sides if 1 < len(side) < n]
+    edges, x, penalties = result.edges[is_own] - 1, result.x[is_own], result.penalties[1 : n + 1]
+    return replace(result, edges=edges, x=x, cuts=cuts, penalties=penalties)
 
 
 def _with_fixed_edges(instance: Instance, result: ExactResult) -> ExactResult:

@@ -84,9 +84,11 @@ class Core:
         costs, used = self.engine_costs(self.edges), x > _USED
         if not ((costs >= _CAP) & used | (costs <= -_CAP) & (x < 1 - _USED)).any():
             return False
-        allowed = self.costs < LARGEST_COST
-        if np.abs(costs[allowed]).max() < _CAP / _GROWTH / self.view.n:
-            return False  # only forbidden edges are capped, and far above any tour
+        if self.uses_forbidden_edge(x):
+            # The edges outside the core count too, as pricing finds none that is above the cap.
+            largest = self.view.largest_allowed_cost() + 2 * np.abs(self.potentials).max()
+            if largest < self.unit * _CAP / _GROWTH / self.view.n:
+                return False  # only forbidden edges are capped, and far above any tour
         self.unit *= _GROWTH
         self.engine.set_costs(self.engine_costs(self.edges))
         return True

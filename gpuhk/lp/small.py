@@ -13,6 +13,7 @@ import numpy as np
 
 from gpuhk.ascent.protocol import ORDER, Bounds
 from gpuhk.instances.metrics import MATRIX
+from gpuhk.instances.reductions.paths import as_matrices, closed_penalties
 from gpuhk.instances.stack import Stack
 from gpuhk.lp.cuts import Ragged
 from gpuhk.lp.seeds import balanced_potentials, predicted_cuts
@@ -72,6 +73,7 @@ _CORE_ALPHA, _PRICING_ALPHA, _NARROWEST_MOAT, _DUAL_TOLERANCE, _CAP = 2.0, 0.05,
 _TIED_UNIT = 1e-3  # of the mean edge
 _MOST_ROUNDS = 300
 _SPARE_ROWS = 200
+_COSTS_AT_ONCE = 2**18
 
 
 class Relaxation(NamedTuple):
@@ -113,14 +115,21 @@ def alike_groups(
 ) -> Iterator[tuple[np.ndarray, Stack, np.ndarray]]:
     """Yield the wanted instances that a `Table` can hold, the symmetric apart from the others.
 
-    Each group comes with its indices and a copy of its penalties.
+    Each group comes with its indices and a copy of its penalties. Open paths come as the matrices
+    of `instances/reductions/paths.py`, a limited number at a time.
     """
     is_plain = [x is None for x in stack.fixed_edges] if stack.fixed_edges else True
-    for directed in (False, True) if stack.n >= 4 else ():
-        if (indices := np.flatnonzero(is_wanted & is_plain & (stack.directed == directed))).size:
+    for directed in (False, True) if not stack.is_tiny else ():
+        alike = np.flatnonzero(is_wanted & is_plain & (stack.directed == directed))
+        most = max(_COSTS_AT_ONCE // stack.n**2, 1) if stack.ends else len(stack)
+        for indices in (alike[first : first + most] for first in range(0, len(alike), most)):
             part = stack if len(indices) == len(stack) else stack.chosen(indices)
             pi = bounds.penalties[indices]
-            yield indices, part, pi if pi.dtype.kind == "f" else np.stack(list(pi))
+            pi = pi if pi.dtype.kind == "f" else np.stack(list(pi))
+            if stack.ends:
+                part = as_matrices(part)
+                pi = closed_penalties(pi, part.n)
+            yield indices, part, pi
 
 
 def solve_stack(

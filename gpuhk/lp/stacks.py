@@ -34,6 +34,7 @@ def raise_to_exact(
             values = bounds.values[indices]
             is_optimal[indices] = solve_stack(part, values, penalties, monitor)
             bounds.values[indices] = values
+            penalties = penalties[:, 1 : stack.n + 1] if stack.ends else penalties
             bounds.penalties[indices] = _as_entries(penalties, bounds.penalties.dtype)
     for k in np.flatnonzero(is_wanted & ~is_optimal).tolist():
         # The import is here so that runs that do not need HiGHS do not load it.

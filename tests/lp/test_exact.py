@@ -12,6 +12,7 @@ from gpuhk.lp.api import Solver
 from gpuhk.lp.choice import open_engine
 from gpuhk.lp.separation import violated_cuts
 from gpuhk.runtime.threads import Deadline
+from tests.awkward import awkward_costs, exact_optimum, instance_of
 from tests.oracles import (
     enumerated_lp,
     matrix_of,
@@ -161,3 +162,16 @@ def test_reference_classes_on_both_engines(shared):
         )
         assert highs == pytest.approx(expected, rel=2e-6), key
         assert highs == pytest.approx(cvxpy, rel=1e-9), key
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_a_big_m_that_must_be_paid_is_not_taken_for_a_forbidden_edge(symmetric):
+    """The dummy of a path has only two allowed edges, which leaves no cheap tour."""
+    for seed in range(12):
+        costs = np.pad(
+            awkward_costs("avoidable M", 10, symmetric, seed), (1, 0), constant_values=np.inf
+        )
+        costs[0, [1, 4]] = costs[[1, 4], 0] = 0
+        lp = gpuhk.exact(instance_of(costs), "highs")
+        assert lp.optimal
+        assert lp.value <= exact_optimum(costs)

@@ -53,6 +53,10 @@ class View(ABC):
         """Estimate the size of the largest cost that a good tour pays."""
 
     @abstractmethod
+    def largest_allowed_cost(self) -> float:
+        """Return the largest absolute cost of an edge that is not forbidden, given a matrix."""
+
+    @abstractmethod
     def price(
         self,
         pi: np.ndarray,

@@ -11,6 +11,7 @@ per end. See `one_tree/directed.py` for the 1-tree.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gpuhk.instances.forbidden import largest_allowed
 from gpuhk.instances.instance import Instance
 from gpuhk.one_tree.directed import LEAVING, Prover, Tree
 from gpuhk.one_tree.views.base import Pricing, Spanning, View
@@ -54,6 +55,9 @@ class DirectedView(View):
         """Take the largest of the cities' cheapest arcs, the tree's arcs and the range of `pi`."""
         shortest = np.r_[self.matrix.min(axis=0), self.matrix.min(axis=1), self.costs(tree)]
         return max(np.abs(shortest).max(), np.ptp(self.restored(pi), axis=0).max())
+
+    def largest_allowed_cost(self) -> float:
+        return largest_allowed(self.matrix)
 
     def price(
         self,

@@ -6,6 +6,7 @@ instance. `base.py` says what each method returns. Cities are numbered in the k-
 
 import numpy as np
 
+from gpuhk.instances.forbidden import largest_allowed
 from gpuhk.instances.instance import Instance
 from gpuhk.one_tree.symmetric import (
     first_guess,
@@ -29,7 +30,10 @@ class SymmetricView(View):
     def __init__(self, instance: Instance, threads: int) -> None:
         self.n, self.integral = instance.n, instance.integral
         self.cities: Cities = cities_of(instance)
-        self.spokes = hub_costs(self.cities)
+        self.spokes, self.rule = hub_costs(self.cities), self.cities.rule  # in the new numbering
+        if dummy := instance.metric.dummy:
+            dummy = dummy.renumbered(self.restored(np.arange(self.n)))
+            self.rule = self.rule._replace(start=dummy.start, end=dummy.end)
         # On smaller instances, handing work to threads costs more than it saves.
         self.threads = threads if instance.n > 4000 else 1
 
@@ -37,7 +41,7 @@ class SymmetricView(View):
         return edges
 
     def costs(self, edges: np.ndarray) -> np.ndarray:
-        return edge_costs(self.cities.rule, self.cities.data, edges)
+        return edge_costs(self.rule, self.cities.data, edges)
 
     def distinct(self, edges: np.ndarray, more: np.ndarray) -> np.ndarray:
         return distinct(self.n, edges, more)
@@ -48,6 +52,9 @@ class SymmetricView(View):
 
     def largest_needed_cost(self, pi: np.ndarray, tree: np.ndarray) -> float:
         return np.abs(np.r_[self.costs(tree), np.partition(self.spokes[1:], 1)[:2]]).max()
+
+    def largest_allowed_cost(self) -> float:
+        return largest_allowed(self.cities.data)
 
     def price(
         self,
