@@ -21,7 +21,7 @@ from gpuhk.one_tree.views.symmetric import SymmetricView
 from gpuhk.runtime.jit.arrays import Floats, Floats2D, Ints, Uint32s
 from gpuhk.runtime.jit.decorators import njit_inline, unsigned
 from gpuhk.runtime.jit.simd import greater, lesser
-from gpuhk.spatial.costs import CostRule, cost
+from gpuhk.spatial.costs import CostRule, cost_of_any
 from gpuhk.spatial.inputs import kernel_input
 
 
@@ -52,7 +52,8 @@ def candidate_graph(
     if isinstance(view, DirectedView):
         rule, data = kernel_input(view.matrix, MATRIX, False)
     else:
-        rule, data = cast(SymmetricView, view).cities[:2]
+        view = cast(SymmetricView, view)
+        rule, data = view.rule, view.cities.data
     candidates = (starts, arcs[order, 1], weights[order])
     least_gain = 1e-14 * (cost_cap + 2 * np.abs(pi).max())
     return CandidateGraph(rule, data, pi, *candidates, cost_cap, least_gain, len(pi) - view.n)
@@ -87,4 +88,4 @@ def weight(graph: CandidateGraph, a: int, b: int) -> float:
         a, b = lesser(a, b), greater(a, b) - graph.twins_apart
         if a >= graph.twins_apart or b < 0:  # both nodes are entering, or both leaving
             return graph.cost_cap
-    return lesser(cost(graph.rule, graph.data, a, b), graph.cost_cap) + penalties
+    return lesser(cost_of_any(graph.rule, graph.data, a, b), graph.cost_cap) + penalties

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from gpuhk.instances.instance import Instance
 from gpuhk.lp.api import ExactResult
-from gpuhk.one_tree.views.base import tour_edges
 from gpuhk.plots.canvas import OURS, THEIRS, panels, plain
 from gpuhk.report.text import rounded_down
+from gpuhk.tours.lengths import steps_of
 from gpuhk.tours.results import TourResult
 
 _SHADES = LinearSegmentedColormap.from_list("support", ["#f6d9a8", THEIRS, "#08304f"])
@@ -26,7 +26,7 @@ def support_figure(instance: Instance, result: ExactResult) -> Figure:
 
 def tour_figure(instance: Instance, result: TourResult) -> Figure:
     title = f"length {result.length:.10g}, {result.gap_percent:.3f}% above the bound"
-    figure, _, lines, _ = _map(instance, tour_edges(result.order), title)
+    figure, _, lines, _ = _map(instance, steps_of(instance, result.order), title)
     lines.set_color(OURS)
     return figure
 
@@ -34,7 +34,7 @@ def tour_figure(instance: Instance, result: TourResult) -> Figure:
 def _map(
     instance: Instance, edges: np.ndarray, title: str
 ) -> tuple[Figure, Axes, LineCollection, np.ndarray]:
-    """Draw the cities and the edges (E, 2).
+    """Draw the cities and the edges (E, 2), a fixed start as a triangle, and an end as a square.
 
     Return the figure, its axes, the lines, and the index of each line's edge. An edge that wraps
     round the torus or the globe has two lines, one from each end.
@@ -57,6 +57,11 @@ def _map(
         zorder=3,
         rasterized=instance.n > 20_000,
     )
+    for city, marker in zip(instance.ends or (), ">s", strict=False):
+        if city is not None:
+            axes.scatter(
+                places[city, 0], places[city, 1], s=40, marker=marker, color=THEIRS, zorder=4
+            )
     axes.set(
         aspect="equal",
         title=f"{plain(instance.name)}: {title}",

@@ -2,8 +2,8 @@
 
 An ascent first gives a lower bound and penalties, from which the search takes its candidate edges.
 `plan.py` then runs Lin-Kernighan and edge assembly crossover, and `optimal.py` proves the optimum
-if that is asked for. Fixed edges and badly scaled costs are first reduced to ordinary instances;
-see `instances/reductions/fixed.py` and `conditioning/equivalent.py`.
+if that is asked for. Open paths, fixed edges and badly scaled costs are first reduced to ordinary
+instances; see `instances/reductions/` and `conditioning/equivalent.py`.
 """
 
 import math
@@ -20,6 +20,7 @@ from gpuhk.ascent.protocol import Start
 from gpuhk.ascent.stacks import ascend_one, start_from
 from gpuhk.bounds.settling import settle
 from gpuhk.conditioning.equivalent import Equivalent, equivalent_of
+from gpuhk.instances.ends import Ends
 from gpuhk.instances.forbidden import no_tour
 from gpuhk.instances.instance import (
     Instance,
@@ -29,6 +30,7 @@ from gpuhk.instances.instance import (
     stand_in,
 )
 from gpuhk.instances.reductions.fixed import through_middles
+from gpuhk.instances.reductions.paths import closed, closed_orders, closed_penalties, opened_orders
 from gpuhk.instances.stack import Stack
 from gpuhk.one_tree.rounding import ROUNDING_MARGIN
 from gpuhk.one_tree.views.choice import view_kernels, view_of
@@ -124,7 +126,7 @@ class TourFinder(NamedTuple):
         found = self.find(instance, self._first_bound(instance, not self.options.optimal), initial)
         # Rounding, or costs that were capped or conditioned, may have ranked the two the other way.
         if initial is not None and (length := length_of(instance, initial)) < found.length:
-            order = np.roll(initial, -int(initial.argmin()))
+            order = initial if instance.path else np.roll(initial, -int(initial.argmin()))
             return replace(found, order=order, length=length, floor=min(found.floor, length))
         return found
 
@@ -152,6 +154,8 @@ class TourFinder(NamedTuple):
         self, instance: Instance, start: Start, initial: np.ndarray | None = None
     ) -> TourResult:
         """Search for a tour, given an ascent's value and penalties, and maybe a tour."""
+        if instance.ends:
+            return self._find_path(instance, instance.ends, start, initial)
         if len(instance.fixed_edges):
             plain = stand_in(instance)
             if initial is not None and plain.n > instance.n:
@@ -182,6 +186,21 @@ class TourFinder(NamedTuple):
         floor = float(np.ceil(found.floor)) if instance.integral else found.floor
         order = np.roll(found.order, -int(found.order.argmin()))
         return replace(found, order=order, floor=found.length if found.optimal else floor)
+
+    def _find_path(
+        self, instance: Instance, ends: Ends, start: Start, initial: np.ndarray | None
+    ) -> TourResult:
+        """Search for a tour through a dummy. Priced spokes would widen the margin of a proof."""
+        tour = closed(instance, self.options.optimal and _fits_a_proof(instance))
+        start = Start(start.value, closed_penalties(start.penalties[None], tour.n)[0])
+        if initial is not None:
+            initial = closed_orders(initial[None], ends, tour.n)[0]
+        found = self.find(tour, start, initial)
+        if self.evidence:
+            self.evidence.drop_dummy(instance.n)
+        order = opened_orders(found.order[None], ends, instance.n, not instance.symmetric)[0]
+        length = length_of(instance, order)
+        return replace(found, order=order, length=length, floor=min(found.floor, length))
 
     def _search(self, instance: Instance, start: Start, initial: np.ndarray | None) -> TourResult:
         """Search on the costs as they are. There are four or more cities, and no fixed edges."""
@@ -240,3 +259,9 @@ class TourFinder(NamedTuple):
             gap *= other.scale
             floor = max(floor, length - gap - ROUNDING_MARGIN * (abs(length) + gap))
         return TourResult(found.order, length, found.optimal, bound, method, floor)
+
+
+def _fits_a_proof(path: Instance) -> bool:
+    from gpuhk.tours.optimal import fits_branch_and_cut
+
+    return fits_branch_and_cut(path.n + 2)

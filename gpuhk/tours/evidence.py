@@ -31,6 +31,11 @@ class Evidence:
             self._fields["penalties"] = penalties.tolist()
         return not self.needs_tree
 
+    def drop_dummy(self, n: int) -> None:
+        """Keep only the penalties of a path's n own cities, which prove at least as much."""
+        if "penalties" in self._fields:
+            self._fields["penalties"] = self._fields["penalties"][1 : n + 1]
+
     def take_conditioning(self, other: "Equivalent") -> None:
         self.needs_tree = True
         self._fields |= {"scale": other.scale, "levels": list(map(list, other.levels))}

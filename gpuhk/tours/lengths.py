@@ -11,8 +11,19 @@ from gpuhk.instances.reductions.fixed import lacking
 from gpuhk.runtime.errors import GpuhkError
 
 
+def steps_of(instance: Instance, order: np.ndarray) -> np.ndarray:
+    """Return the edges along an order, (E, 2). An open path has no closing edge."""
+    return np.c_[order, np.roll(order, -1)][: len(order) - instance.path]
+
+
 def length_of(instance: Instance, order: np.ndarray) -> float:
-    return math.fsum(instance.costs(order, np.roll(order, -1)))
+    return math.fsum(instance.costs(*steps_of(instance, order).T))
+
+
+def from_city_0(tours: np.ndarray) -> np.ndarray:
+    """Rotate closed tours, (B, N), so that each begins at city 0."""
+    places = np.arange(tours.shape[1]) + tours.argmin(axis=1)[:, None]
+    return np.take_along_axis(tours, places % tours.shape[1], axis=1)
 
 
 def gap_percent(length: Any, bound: Any) -> Any:
@@ -28,7 +39,9 @@ def measure(instance: Instance, tour: Any) -> float:
     if tour is None:
         raise GpuhkError(f"{instance.name}: it came without a tour: give tours or lengths")
     order = as_order(instance, tour)
-    if (missed := lacking(order, instance.fixed_edges, instance.symmetric)).size:
+    _require_ends(instance, order)
+    steps = steps_of(instance, order)
+    if (missed := lacking(steps, instance.n, instance.fixed_edges, instance.symmetric)).size:
         a, b = instance.city_ids[missed[0]]
         raise GpuhkError(
             f"{instance.name}: the tour lacks the fixed edge from city {a} to city {b}"
@@ -40,10 +53,24 @@ def measure(instance: Instance, tour: Any) -> float:
     return length
 
 
+def _require_ends(instance: Instance, order: np.ndarray) -> None:
+    for verb, wanted, found in (
+        ("start", instance.start, order[0]),
+        ("end", instance.end, order[-1]),
+    ):
+        if wanted not in (None, found):
+            raise GpuhkError(
+                f"{instance.name}: the path must {verb} at city {instance.city_ids[wanted]}, but "
+                f"{verb}s at city {instance.city_ids[found]}"
+                f"{', counted from 1' if instance.ids is None else ''}"
+            )
+
+
 def as_order(instance: Instance, tour: Any) -> np.ndarray:
     """Return a user's tour as a permutation of 0 to N - 1.
 
-    The tour may use the file's ids or count from 0 or 1, and may repeat its first city at the end.
+    The tour may use the file's ids or count from 0 or 1. Unless the instance is an open path, it
+    may repeat its first city at the end.
     """
     where = f"{instance.name}: the tour"
     cities = real_array(tour, where)
@@ -51,6 +78,8 @@ def as_order(instance: Instance, tour: Any) -> np.ndarray:
         raise GpuhkError(f"{where} must be a flat list of whole numbers")
     cities = cities.astype(np.int64)
     if len(cities) > 1 and cities[0] == cities[-1] and len(cities) != instance.n:
+        if instance.path:
+            raise GpuhkError(f"{where} returns to its first city, but the instance is an open path")
         cities = cities[:-1]
     # Take the numbering that fits best. In a tie, the file's own ids win.
     numberings = (instance.city_ids, np.arange(instance.n), np.arange(1, instance.n + 1))

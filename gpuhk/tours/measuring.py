@@ -24,7 +24,10 @@ def tour_lengths(stack: Stack, tours: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         cities = np.require(tours, np.int64, ["C", "A", "W", "E"])
     rule, data = kernel_input(stack.data, stack.metric, stack.torus)
-    _measure_usual(rule, data, cities, np.full(stack.n + 1, -1), lengths)
+    _measure_usual(rule, data, cities, bool(stack.ends), np.full(stack.n + 1, -1), lengths)
+    for place, city in zip((0, -1), stack.ends or (), strict=False):
+        if city is not None and cities.size:
+            lengths[cities[..., place] - cities.min(axis=2) != city] = np.nan
     if tours.dtype.kind != "i":
         lengths[(cities != tours).any(axis=2)] = np.nan
     for k, ids in enumerate(stack.ids or []):
@@ -42,16 +45,16 @@ def tour_lengths(stack: Stack, tours: np.ndarray) -> np.ndarray:
 
 @njit_cached_no_alloc
 def _measure_usual(
-    rule: CostRule, data: Floats3D, tours: Ints3D, seen: Ints, lengths: Floats2D
+    rule: CostRule, data: Floats3D, tours: Ints3D, is_path: bool, seen: Ints, lengths: Floats2D
 ) -> None:
     n = len(seen) - 1
     for k in range(tours.shape[0]):
         for which in range(tours.shape[1]):
             tour = tours[k, which]
-            if len(tour) == n or (len(tour) == n + 1 and tour[0] == tour[n]):
+            if len(tour) == n or (len(tour) == n + 1 and tour[0] == tour[n] and not is_path):
                 first = _first_number(tour, seen, k * tours.shape[1] + which)
                 if first >= 0 and n > 1:
-                    lengths[k, which] = _length(rule, data[k], tour, first)
+                    lengths[k, which] = _length(rule, data[k], tour, first, is_path)
 
 
 @njit_inline
@@ -72,10 +75,10 @@ def _first_number(tour: np.ndarray, seen: np.ndarray, mark: int) -> int:
 
 
 @njit_inline
-def _length(rule: CostRule, data: np.ndarray, tour: np.ndarray, first: int) -> float:
+def _length(rule: CostRule, data: np.ndarray, tour: np.ndarray, first: int, is_path: bool) -> float:
     """Add up the tour's costs with compensation. Return NaN if it uses a forbidden edge."""
-    total, lost, before = 0.0, 0.0, tour[len(data) - 1] - first
-    for place in range(len(data)):
+    total, lost, before = 0.0, 0.0, tour[0 if is_path else len(data) - 1] - first
+    for place in range(int(is_path), len(data)):
         edge = cost(rule, data, before, tour[place] - first)
         total, lost = two_sum(total, lost, edge if edge < LARGEST_COST else np.nan)
         before = tour[place] - first

@@ -19,6 +19,7 @@ from gpuhk.conditioning.equivalent import serves_as_it_is
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
 from gpuhk.instances.metrics import MATRIX
+from gpuhk.instances.reductions.paths import closed_orders, opened_orders
 from gpuhk.instances.stack import Stack
 from gpuhk.lp.simplex.factors import MOST_ROWS
 from gpuhk.lp.small import alike_groups, by_city, by_end, workspace_for
@@ -29,7 +30,7 @@ from gpuhk.runtime.machine import fits_in_memory, free_memory
 from gpuhk.runtime.threads import Deadline, watched
 from gpuhk.spatial.inputs import kernel_input
 from gpuhk.tours.evidence import Evidence
-from gpuhk.tours.lengths import length_of
+from gpuhk.tours.lengths import from_city_0, length_of
 from gpuhk.tours.results import Found, TourOptions, TourResult
 from gpuhk.tours.search import Report, TourProgress, meets
 
@@ -51,8 +52,7 @@ def prove_optimal(
 
     If time or memory runs out, the best tour stays unproved.
     """
-    ends = start.penalties.size
-    fits = 2 * ends < MOST_ROWS and fits_in_memory(_BYTES_PER_PAIR * ends**2)
+    fits = fits_branch_and_cut(start.penalties.size) and not instance.metric.dummy
     if order is not None and (instance.n > _HIGHS_FIRST_ABOVE or not fits):
         start, method = _by_highs(instance, start, options, deadline)
         length = length_of(instance, order)
@@ -66,6 +66,11 @@ def prove_optimal(
         bound = max(start.value, found.bound)
         return replace(found, bound=bound, method=method, floor=max(found.floor, bound))
     return found
+
+
+def fits_branch_and_cut(ends: int) -> bool:
+    """Whether the search can hold an instance with so many penalties."""
+    return 2 * ends < MOST_ROWS and fits_in_memory(_BYTES_PER_PAIR * ends**2)
 
 
 def _by_highs(
@@ -152,15 +157,18 @@ def prove_together(
     settings = _settings(options, stack.n, Limits(sys.maxsize, most_nodes or sys.maxsize), False)
     for indices, part, penalties in alike_groups(stack, bounds, is_wanted):
         prepare(kernels_in(solve_loaded) | kernels_in(solve_each))
-        orders = (found.orders if initial is None else initial)[indices].astype(np.uint32)
+        orders = (found.orders if initial is None else initial)[indices]
+        orders = closed_orders(orders, stack.ends, part.n) if stack.ends else orders
+        orders = orders.astype(np.uint32, order="C")
         lengths = np.full(len(part), math.inf if initial is None else 0.0)
         proved = np.zeros(len(part), bool)
         results = Results(bounds.values[indices], by_end(penalties), orders, lengths, proved)
         instances = (*kernel_input(part.data, part.metric, part.torus), part.integral_costs())
         solve_each(*instances, workspace_for(part), settings, monitor, results)
         proved &= lengths < LARGEST_COST
-        places = (np.arange(stack.n) + orders.argmin(axis=1)[:, None]) % stack.n
-        orders = np.take_along_axis(orders, places, axis=1)
-        fields = (orders, lengths, proved, results.bounds, proved, lengths)
+        orders = from_city_0(orders[proved])
+        if stack.ends:
+            orders = opened_orders(orders, stack.ends, stack.n, bool(part.directed[0]))
+        fields = (orders, lengths[proved], True, results.bounds[proved], True, lengths[proved])
         for column, values in zip(found, fields, strict=True):
-            column[indices] = values
+            column[indices[proved]] = values

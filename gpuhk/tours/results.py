@@ -21,7 +21,8 @@ class TourResult:
     Attributes
     ----------
     order
-        The cities in the order of the tour, (N,), from city 0 on.
+        The cities in the order of the tour, (N,), from city 0 on. An open path runs from its start
+        to its end.
     length
         The tour's length.
     optimal

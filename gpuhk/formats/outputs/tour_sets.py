@@ -1,7 +1,8 @@
 """Writes a data set's tours one at a time, as an .npy array or as lines of text.
 
 The array has the shape (B, N), and counts cities from 0. A line holds an instance, the word
-`output` and the closed tour counted from 1, as `formats/instances/lines.py` reads it.
+`output` and the closed tour or the open path, counted from 1, as `formats/instances/lines.py` reads
+it.
 """
 
 from collections.abc import Callable, Iterator
@@ -64,7 +65,7 @@ def _lines(file: BinaryIO, _: Path) -> Iterator[TourWriter]:
         data = instance.data[np.argsort(ranks)]
         if instance.points is None:
             data = data[:, np.argsort(ranks)]
-        cities = 1 + ranks[np.r_[order, order[0]]]
+        cities = 1 + ranks[order if instance.path else np.r_[order, order[0]]]
         words = [*map(repr, data.ravel().tolist()), "output", *map(str, cities.tolist())]
         file.write(f"{' '.join(words)}\n".encode())
 
