@@ -13,6 +13,7 @@ tried again in exact integers, unless the instance is one for `boruvka.py`.
 Every tour holds the fixed edges, so the 1-tree must hold them too. With asymmetric costs, pi has
 the shape (N, 2): a penalty for leaving each city and one for entering it, each of which a tour pays
 once. A pair of cities then weighs as its lighter arc, and city 0 has one arc out and one in.
+An open path is first closed, as `paths.py` describes.
 """
 
 import math
@@ -23,9 +24,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuhk.formats.outputs.certificates import Certificate, digest_of
+from gpuhk.formats.outputs.certificates import Certificate, digest_of, why_another
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
+from gpuhk.verify.paths import closed_for_a_bound
 from gpuhk.verify.rounding import is_on_grid, lowered_penalties, lowered_weights, sum_rounded_down
 
 # Prim's algorithm takes quadratic time. For more points than this, Boruvka's is used.
@@ -54,12 +56,12 @@ def verify(instance: Instance, certificate: Certificate) -> Verdict:
     """Decide whether the certificate belongs to the instance, and proves the bound it claims."""
     shape = (instance.n,) if instance.symmetric else (instance.n, 2)
     if certificate.digest != digest_of(instance) or certificate.penalties.shape != shape:
-        read_as = f" ({certificate.metric}, not {instance.metric.name})"
-        other = read_as if certificate.metric != instance.metric.name else ""
-        return Verdict(False, f"the certificate is for another instance{other}")
+        return Verdict(False, why_another(instance, certificate.metric, certificate.is_path))
+    pi, claim = certificate.penalties.copy(), certificate.bound
+    if instance.path:
+        instance, pi = closed_for_a_bound(instance), np.insert(pi, 0, 0.0, axis=0)
     if not instance.symmetric:
         instance = _with_fixed_arcs_alone(instance)
-    pi, claim = certificate.penalties.copy(), certificate.bound
     pi[0] = 0.0  # every 1-tree pays city 0's penalty just as a tour does
     value = _in_floats(instance, pi)
     if value.least < claim <= value.least + value.error and not _needs_boruvka(instance):
@@ -135,7 +137,9 @@ def _costs(instance: Instance, i: Any, j: np.ndarray) -> np.ndarray:
 
 
 def _needs_boruvka(instance: Instance) -> bool:
-    return instance.n > PRIM_UP_TO and instance.points is not None and not len(instance.fixed_edges)
+    """It takes no fixed edges, other than those at city 0."""
+    is_free = not instance.fixed_edges.all(axis=1).any()
+    return instance.n > PRIM_UP_TO and instance.points is not None and is_free
 
 
 def _one_tree_weights(instance: Instance, weights: Weights, directed: bool) -> list[Any]:

@@ -22,6 +22,7 @@ from gpuhk.formats.outputs.certificates import Certificate, digests_of
 from gpuhk.formats.outputs.penalties import SavedPenalties, penalty_counts
 from gpuhk.formats.outputs.results import Rows, result_rows
 from gpuhk.instances.checks import LARGEST_COST
+from gpuhk.instances.ends import Ends
 from gpuhk.instances.stack import Stack
 from gpuhk.verify.certificate import verify
 from gpuhk.verify.rounding import is_on_grid, lowered_penalties, lowered_weights
@@ -146,14 +147,29 @@ def _accepted(stack: Stack, bounds: np.ndarray, pi: np.ndarray) -> np.ndarray:
     is_exact = (stack.integral_costs() & is_on_grid(pi).all(axis=1))[:, None]
     leaving, entering = np.hsplit(lowered_penalties(pi, is_exact), 2)
     weights = np.minimum(stack.matrices(), LARGEST_COST) + (leaving[:, :, None] + entering[:, None])
-    if directed:
+    if stack.ends:
+        hub = _end_weights(stack.ends, leaving, entering, directed)
+        weights = np.pad(weights, ((0, 0), (1, 0), (1, 0)))
+    elif directed:
         hub = np.c_[weights[:, 0, 1:].min(axis=1), weights[:, 1:, 0].min(axis=1)]
-        weights = np.minimum(weights, weights.transpose(0, 2, 1))
     else:
         hub = np.partition(weights[:, 0, 1:], 1, axis=1)[:, :2]
+    if directed:
+        weights = np.minimum(weights, weights.transpose(0, 2, 1))
     tree = lowered_weights(np.c_[_spanning_weights(weights), hub], is_exact)
     terms = np.c_[tree, -pi, -bounds]
     return np.array(list(map(math.fsum, terms.tolist()))) >= 0  # fsum keeps the exact sign
+
+
+def _end_weights(
+    ends: Ends, leaving: np.ndarray, entering: np.ndarray, directed: bool
+) -> np.ndarray:
+    """Return the least weights, (B, 2), of the two edges that close a path; see `paths.py`."""
+    if directed:
+        sides = ((entering, ends.start), (leaving, ends.end))
+        return np.column_stack([pi.min(axis=1) if x is None else pi[:, x] for pi, x in sides])
+    others = np.partition(np.delete(leaving, ends.fixed, axis=1), 1, axis=1)
+    return np.c_[leaving[:, ends.fixed], others][:, :2]
 
 
 def _spanning_weights(weights: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 The proof is one of two kinds. Penalties give a 1-tree bound, which `certificate.py` checks. A
 search tree is checked by `search_tree.py`, on the costs of `exact_costs.py`. Up to three cities
-need none. The margin is never taken from the certificate.
+need none, or two on an open path. The margin is never taken from the certificate.
 """
 
 import math
@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuhk.formats.outputs.certificates import Certificate, digest_of
+from gpuhk.formats.outputs.certificates import Certificate, digest_of, why_another
 from gpuhk.instances.checks import LARGEST_COST
 from gpuhk.instances.instance import Instance
 from gpuhk.runtime.machine import require_memory
 from gpuhk.verify.certificate import verify
 from gpuhk.verify.exact_costs import exact_costs, margin_of
 from gpuhk.verify.fields import Refusal, floats, indices, require
+from gpuhk.verify.paths import closed_for_a_tree
 from gpuhk.verify.search_tree import SearchTree
 
 _BYTES_PER_PAIR = 300  # of cities, for a few of Python's integers
@@ -33,7 +34,8 @@ class Verdict(NamedTuple):
 
 def verify_optimality(instance: Instance, stored: dict[str, Any]) -> Verdict:
     try:
-        require(stored.get("digest") == digest_of(instance), _for_another(instance, stored))
+        is_own = stored.get("digest") == digest_of(instance)
+        require(is_own, why_another(instance, stored.get("metric"), "path" in stored))
         tour = indices(stored.get("tour"), instance.n, "a city of the tour")
         length, size = _measured(instance, tour)
         stated = Fraction(floats(stored.get("length"), (), "the length"))
@@ -45,16 +47,12 @@ def verify_optimality(instance: Instance, stored: dict[str, Any]) -> Verdict:
     return Verdict(True, f"no tour is shorter{by}", float(length), margin)
 
 
-def _for_another(instance: Instance, stored: dict[str, Any]) -> str:
-    metric, own = stored.get("metric"), instance.metric.name
-    read_as = f" ({str(metric)[:40]}, not {own})" if metric != own else ""
-    return f"the certificate is for another instance{read_as}"
-
-
 def _measured(instance: Instance, tour: np.ndarray) -> tuple[Fraction, Fraction]:
     """Return the exact sums of a tour's costs and of their absolute values, if it is allowed."""
     require(len(tour) == instance.n, "the tour misses a city")
-    following = np.roll(tour, -1)
+    require(instance.start in (None, tour[0]), "the path starts at another city")
+    require(instance.end in (None, tour[-1]), "the path ends at another city")
+    tour, following = (tour[:-1], tour[1:]) if instance.path else (tour, np.roll(tour, -1))
     steps = set(zip(tour.tolist(), following.tolist(), strict=True))
     steps |= {(b, a) for a, b in steps if instance.symmetric}
     require(steps >= set(map(tuple, instance.fixed_edges.tolist())), "the tour lacks a fixed edge")
@@ -68,7 +66,7 @@ def _check_proof(
     instance: Instance, tour: np.ndarray, length: Fraction, size: Fraction, stored: dict[str, Any]
 ) -> float:
     """Raise a `Refusal` unless no tour is shorter by the margin, and return that."""
-    if instance.n < 4:
+    if instance.n + instance.path < 4:
         try:
             other = _measured(instance, tour[::-1])[0]
         except Refusal:
@@ -78,6 +76,8 @@ def _check_proof(
     if "penalties" in stored:
         return _check_penalties(instance, length, size, stored)
     require_memory(_BYTES_PER_PAIR * instance.n**2, f"{instance.name}: checking its certificate")
+    if instance.path:
+        instance, tour = closed_for_a_tree(instance, tour)
     costs = exact_costs(instance, tour, stored)
     SearchTree(costs, instance.symmetric, stored).check()
     return costs.margin

@@ -21,7 +21,7 @@ from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
 
-CERTIFICATE_FORMAT, CERTIFICATE_VERSION = "gpuhk-certificate", 2
+CERTIFICATE_FORMAT, CERTIFICATE_VERSION = "gpuhk-certificate", 3
 _LKH_PRECISION = 100  # LKH holds penalties as integers, in hundredths of a unit of cost
 
 
@@ -30,13 +30,14 @@ class Certificate(NamedTuple):
     metric: str
     bound: float
     penalties: np.ndarray  # (N,); or (N, 2), for leaving and entering, with asymmetric costs
+    is_path: bool = False
 
 
 def digests_of(stack: Stack) -> list[str]:
     """Return each instance's SHA-256 digest, which does not depend on its file's name or layout.
 
-    It covers the metric, the torus, the shape, the coordinates or the costs off the diagonal, and
-    the fixed edges. docs/formats.md gives the exact bytes.
+    It covers the metric, the torus, the shape, the coordinates or the costs off the diagonal, the
+    fixed edges, and the ends of a path. docs/formats.md gives the exact bytes.
     """
     kind = f"{stack.metric.name};{int(stack.torus)};{stack.n};{stack.data.shape[2]};".encode()
     digests = [hashlib.sha256(kind) for _ in range(len(stack))]
@@ -48,6 +49,10 @@ def digests_of(stack: Stack) -> list[str]:
     for digest, edges in zip(digests, stack.fixed_edges or (), strict=False):
         if edges is not None:
             digest.update(b"fixed" + edges.astype("<i8").tobytes())
+    if stack.ends:
+        ends = np.array([-1 if city is None else city for city in stack.ends], "<i8")
+        for digest in digests:
+            digest.update(b"path" + ends.tobytes())
     return [digest.hexdigest() for digest in digests]
 
 
@@ -76,17 +81,33 @@ def digest_of(instance: Instance) -> str:
     return f"sha256:{digests_of(Stack.of([instance]))[0]}"
 
 
+def path_fields(instance: Instance) -> dict[str, Any]:
+    """Return the field that tells a reader of an open path. Checks rely on the digest instead."""
+    return {"path": instance.ends._asdict()} if instance.ends else {}
+
+
+def why_another(instance: Instance, metric: Any, is_path: bool) -> str:
+    """Word the refusal of a certificate with another digest, and this metric and kind."""
+    cause = "the certificate is for another instance"
+    if metric != instance.metric.name:
+        return f"{cause} ({str(metric)[:40]}, not {instance.metric.name})"
+    if is_path:
+        return f"{cause} (an open path: give the same --path, --start and --end as then)"
+    return f"{cause} (a closed tour)" if instance.path else cause
+
+
 def write_certificate(
     path: Path, instance: Instance, bound: float, penalties: np.ndarray, method: str
 ) -> None:
     is_plain = instance.symmetric and not len(instance.fixed_edges)
     stored = {
         "format": CERTIFICATE_FORMAT,
-        "version": 1 if is_plain else CERTIFICATE_VERSION,  # the oldest version that can hold it
+        "version": 3 if instance.path else 1 if is_plain else 2,  # the oldest that can hold it
         "name": instance.name,
         "n": instance.n,
         "metric": instance.metric.name,
         "torus": instance.torus,
+        **path_fields(instance),
         "digest": digest_of(instance),
         "method": method,
         "bound": bound,
@@ -104,7 +125,9 @@ def read_certificate(path: Path) -> Certificate:
             f"{path}: `bound` must be a finite number, and `penalties` a list of them or of pairs"
         )
     digest, metric = str(stored.get("digest")), str(stored.get("metric"))
-    return Certificate(digest, metric, stored["bound"], np.array(penalties, float))
+    return Certificate(
+        digest, metric, stored["bound"], np.array(penalties, float), "path" in stored
+    )
 
 
 def _are_pairs(items: Any) -> bool:

@@ -16,11 +16,11 @@ from gpuhk.formats.io.atomic import atomic_file
 from gpuhk.formats.io.documents import checked_document
 from gpuhk.formats.io.refusals import text_of
 from gpuhk.formats.io.source import opened
-from gpuhk.formats.outputs.certificates import digest_of
+from gpuhk.formats.outputs.certificates import digest_of, path_fields
 from gpuhk.instances.instance import Instance
 from gpuhk.runtime.errors import GpuhkError
 
-OPTIMALITY_FORMAT, OPTIMALITY_VERSION = "gpuhk-optimality", 1
+OPTIMALITY_FORMAT, OPTIMALITY_VERSION = "gpuhk-optimality", 2
 _DECLARATION = re.compile(rf'"format"\s*:\s*"{OPTIMALITY_FORMAT}"')
 
 # A writer takes an instance, its optimal tour, that tour's length, and the fields of the proof.
@@ -32,9 +32,10 @@ def optimality_file(path: Path) -> Iterator[Writer]:
     """Yield a writer. The file appears when the block ends, unless nothing was written."""
 
     def write(instance: Instance, order: np.ndarray, length: float, proof: dict[str, Any]) -> None:
-        stored = {"format": OPTIMALITY_FORMAT, "version": OPTIMALITY_VERSION, "name": instance.name}
+        version = 2 if instance.path else 1  # the oldest that can hold it
+        stored = {"format": OPTIMALITY_FORMAT, "version": version, "name": instance.name}
         stored |= {"n": instance.n, "metric": instance.metric.name, "digest": digest_of(instance)}
-        stored |= {"tour": order.tolist(), "length": length}
+        stored |= path_fields(instance) | {"tour": order.tolist(), "length": length}
         file.write(json.dumps(stored | proof, separators=(",", ":")).encode() + b"\n")
 
     with suppress(_NothingWritten), atomic_file(path) as file:
