@@ -107,6 +107,9 @@ def batch(
     Example: gpuhk batch data/*.tsp --out bounds.csv
     Example: gpuhk batch --random clustered -n 1000 --count 500
     """
+    import numpy as np
+
+    from gpuhk.formats.instances.path_ends import ends_asked_for
     from gpuhk.instances.random.families import RandomClass
     from gpuhk.stream.feeds import feed_of_family, feed_of_files
     from gpuhk.stream.run import Watch
@@ -135,7 +138,9 @@ def batch(
     else:
         norm, n = reading.metric or "euclidean", n or 100
         family = RandomClass(random or "uniform", dim or 2, norm, reading.torus)
-        feed = feed_of_family(family, n, seed or 0, count or max(1, min(10_000, 10**6 // n)))
+        ends = ends_asked_for(reading, np.arange(1, n + 1), None, "the random instances")
+        count = count or max(1, min(10_000, 10**6 // n))
+        feed = feed_of_family(family, n, seed or 0, count, ends)
         scale = (n, family.exponent)
 
     listed = 0 if as_json else _FILE_ROWS_LISTED if paths else _RANDOM_ROWS_LISTED

@@ -38,7 +38,7 @@ def bound(
     instance = common.load_one(file, reading)
     common.check_pi_file(instance, pi_file)
     choice, began = common.choose_backend(backend, threads, device), work_time()
-    common.tell_fallback(choice, instance.n, not instance.symmetric)
+    common.tell_fallback(choice, instance.n + instance.path, not instance.symmetric)
     with progress_bar() as update:
 
         def show(state: AscentProgress) -> None:

@@ -85,6 +85,8 @@ def steps_shown(state: "AscentProgress") -> str:
 def bound_facts(instance: "Instance", bound: float) -> dict[str, Any]:
     """The lines that describe an instance and its bound, for `facts`."""
     where = " on the torus" if instance.torus else "" if instance.symmetric else ", asymmetric"
+    if instance.ends:
+        where += f", {instance.ends.described(instance.labels or instance.city_ids)}"
     return {
         "instance": f"{instance.name}: {instance.n:,} cities, {instance.metric.name}{where}",
         "bound": rounded_down(bound),
@@ -118,9 +120,9 @@ def save_proof(
 
 
 def check_pi_file(instance: "Instance", pi_file: Path | None) -> None:
-    if pi_file and (not instance.symmetric or len(instance.fixed_edges)):
+    if pi_file and (not instance.symmetric or len(instance.fixed_edges) or instance.path):
         raise GpuhkError(
-            "--pi-file is for symmetric instances without fixed edges: use --certificate"
+            "--pi-file is for symmetric, closed tours without fixed edges: use --certificate"
         )
 
 
@@ -139,7 +141,11 @@ def fallback_reporter(job: "Job") -> Callable[["Chunk"], None]:
         if choice and not told and chunk.rows["backend"] != choice.backend.name:
             fixed = max((len(x) for x in chunk.stack.fixed_edges or () if x is not None), default=0)
             directed = bool(chunk.stack.directed.any())
-            tell_fallback(choice, chunk.stack.n + (0 if directed else fixed), directed)
+            tell_fallback(
+                choice,
+                chunk.stack.n + bool(chunk.stack.ends) + (0 if directed else fixed),
+                directed,
+            )
             told = True
 
     return tell

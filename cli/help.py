@@ -8,9 +8,10 @@ from typer.core import TyperCommand
 # An option joins a group by `rich_help_panel`. Those without one are the command's own.
 RANDOM = "Random instances"
 READING = "Reading instances"
+PATHS = "Open paths"
 COMPUTING = "Computing"
 OUTPUT = "Output"
-_ORDER = ("Arguments", "Options", RANDOM, COMPUTING, OUTPUT, READING)
+_ORDER = ("Arguments", "Options", RANDOM, COMPUTING, OUTPUT, PATHS, READING)
 
 
 class GroupedCommand(TyperCommand):

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,10 +12,11 @@ from typer import Argument, Option
 from gpuhk import GpuhkError
 from gpuhk.formats.options import ReadOptions
 from gpuhk.runtime import choices
-from gpuhk_cli.help import COMPUTING, OUTPUT, RANDOM, READING
+from gpuhk_cli.help import COMPUTING, OUTPUT, PATHS, RANDOM, READING
 
 random_option = functools.partial(Option, rich_help_panel=RANDOM)
 _reading_option = functools.partial(Option, rich_help_panel=READING)
+_path_option = functools.partial(Option, rich_help_panel=PATHS)
 computing = functools.partial(Option, rich_help_panel=COMPUTING)
 output = functools.partial(Option, rich_help_panel=OUTPUT)
 
@@ -114,9 +116,21 @@ def _reading(
             help="Require matrices to be symmetric, or take their costs as they stand.",
         ),
     ] = None,
+    path: Annotated[
+        bool, _path_option("--path", help="Ask for an open path, which does not return.")
+    ] = False,
+    start: Annotated[
+        str | None,
+        _path_option(metavar="CITY", help="Start the path at the city with this id or name."),
+    ] = None,
+    end: Annotated[
+        str | None,
+        _path_option(metavar="CITY", help="End the path at the city with this id or name."),
+    ] = None,
 ) -> ReadOptions:
     """Make a ReadOptions. The parameters are the options that `reads_instances` adds."""
-    return ReadOptions(metric, torus, not no_round, layout, columns, decimal, key, symmetric)
+    options = ReadOptions(metric, torus, not no_round, layout, columns, decimal, key, symmetric)
+    return replace(options, path=path, start=start, end=end)
 
 
 def reads_instances(command: Callable[..., None]) -> Callable[..., None]:
