@@ -57,20 +57,21 @@ class Tours:
 
     def capacity(self, shape: tuple[int, ...], left: float) -> int:
         """Other instances are each a task of their own, as their times differ a thousandfold."""
-        self._is_batch |= left >= _A_BATCH
-        most = _WORK_PER_STACK / shape[0] ** 3 if self._takes_together(shape[0]) else 1
+        self._is_batch |= left >= _A_BATCH  # it stays one when few instances are left
+        is_together = self._is_batch and self._takes_together(shape[0])
+        most = _WORK_PER_STACK / shape[0] ** 3 if is_together else 1
         return share_of(most, left, self.workers)
 
     def _takes_together(self, n: int) -> bool:
         has_time = self.time_limit is None or self.time_limit >= _LONG_LIMIT
-        return self._is_batch and has_time and self.options.starts_with_lp(n) and not self.certifies
+        return has_time and self.options.starts_with_lp(n) and not self.certifies
 
     def work(self, task: Task, watch: Watch) -> Chunk:
         from gpuhk.tours.api import TourFinder
 
         began, stack, errors = work_time(), task.stack.on_host(), {}
         found, initial = no_results(len(stack), stack.n), first_tours(stack, task.given)
-        if self._takes_together(stack.n):
+        if len(stack) > 1 and self._takes_together(stack.n):
             from gpuhk.tours.optimal import prove_together
 
             nodes = None if self.time_limit is None else _NODES_WITHIN_IT
