@@ -102,15 +102,6 @@ def _leaving(lp: Programme) -> tuple[int, float]:
 
 
 @njit_inline
-def _is_inaccurate(lp: Programme, place: int, row: np.ndarray) -> bool:
-    """Check the pivot row, which should be 1 at its own basic variable and 0 at the others."""
-    error = 0.0
-    for other in range(len(lp.basic)):
-        error = max(error, abs(row[lp.basic[other]] - (other == place)))
-    return error > _LARGEST_ERROR
-
-
-@njit_inline
 def _entering(lp: Programme, sign: float, tolerance: float, work: Work) -> tuple[int, float]:
     """Return the entering variable and the dual step, or -1 and infinity if there is none.
 
