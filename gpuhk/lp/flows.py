@@ -107,3 +107,23 @@ def _end(network: Network, e: int, node: int) -> int:
 def across(network: Network, e: int, node: int) -> int:
     """Return the other node of edge e."""
     return network.edges[e, 1 - _end(network, e, node)]
+
+
+@njit_alloc
+def depth_first(network: Network, node: np.ndarray) -> np.ndarray:
+    """Order the nodes by component. Each but a component's first is adjacent to an earlier one."""
+    n = len(node)
+    order, stack, seen = np.empty(n, np.uint32), np.empty(n, np.uint32), np.zeros(n, np.bool_)
+    count = 0
+    for start in node:
+        stack[0], depth, seen[start] = start, signed(not seen[start]), True
+        while depth:
+            depth -= 1
+            here = order[count] = stack[depth]
+            count += 1
+            for k in range(network.at.starts[here], network.at.starts[here + 1]):
+                there = across(network, network.at.items[k], here)
+                if not seen[there]:
+                    stack[depth], seen[there] = there, True
+                    depth += 1
+    return order[:count]

@@ -22,9 +22,9 @@ the sink, so it does not change the residual capacity out of any set of the othe
 import numpy as np
 
 from gpuhk.lp.cuts import Ragged, with_capacity
-from gpuhk.lp.flows import NOTHING, Network, across, new_network, send_flow
+from gpuhk.lp.flows import NOTHING, depth_first, new_network, send_flow
 from gpuhk.runtime.jit.arrays import Floats, Uint32s2D
-from gpuhk.runtime.jit.decorators import narrow, njit_alloc, njit_cached, signed
+from gpuhk.runtime.jit.decorators import narrow, njit_alloc, njit_cached
 from gpuhk.structures.union_find import find_root, list_ring, singletons
 
 
@@ -38,7 +38,7 @@ def violated_cuts(n: int, edges: Uint32s2D, x: Floats) -> Ragged:
     network = new_network(n, edges, x, node)
     starts, items, cuts = np.zeros(n + 1, np.int32), np.empty(0, np.int32), 0
     network.in_sink[node[0]] = True
-    for source in _depth_first(network, node):
+    for source in depth_first(network, node):
         reached = 0 if network.in_sink[source] else send_flow(network, source, 2.0)
         network.in_sink[source] = True
         if reached:
@@ -66,23 +66,3 @@ def _shrink(n: int, edges: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.nd
     for city in range(n):
         node[city] = find_root(node, narrow(city))
     return node, following
-
-
-@njit_alloc
-def _depth_first(network: Network, node: np.ndarray) -> np.ndarray:
-    """Order the nodes by component. Each but a component's first is adjacent to an earlier one."""
-    n = len(node)
-    order, stack, seen = np.empty(n, np.uint32), np.empty(n, np.uint32), np.zeros(n, np.bool_)
-    count = 0
-    for start in node:
-        stack[0], depth, seen[start] = start, signed(not seen[start]), True
-        while depth:
-            depth -= 1
-            here = order[count] = stack[depth]
-            count += 1
-            for k in range(network.at.starts[here], network.at.starts[here + 1]):
-                there = across(network, network.at.items[k], here)
-                if not seen[there]:
-                    stack[depth], seen[there] = there, True
-                    depth += 1
-    return order[:count]

@@ -19,7 +19,7 @@ import numpy as np
 
 from gpuhk.branch_and_cut.cuts.inequalities import FIRST, HANDLE, SECOND, VIOLATION
 from gpuhk.branch_and_cut.cuts.support import Support, node_count
-from gpuhk.lp.flows import Network, new_network, send_flow
+from gpuhk.lp.flows import Network, depth_first, new_network, send_flow
 from gpuhk.runtime.jit.decorators import narrow, njit_alloc, njit_cached, njit_inline, njit_no_alloc
 from gpuhk.structures.bits import ONE
 from gpuhk.structures.union_find import singletons
@@ -31,10 +31,11 @@ def violated_blossoms(support: Support) -> np.ndarray:
     nodes, capacities = node_count(support), np.empty(len(support.x))
     for e in range(len(capacities)):
         capacities[e] = min(support.x[e], 1.0 - support.x[e])
-    parent = _cut_tree(new_network(nodes, support.edges, capacities, singletons(nodes)))
-    labels, count = np.zeros((nodes, nodes, 3), np.uint64), 0
+    network = new_network(nodes, support.edges, capacities, singletons(nodes))
+    parent, tops = _cut_tree(network)
+    labels, count = np.empty((len(tops), nodes, 3), np.uint64), 0
     below = _subtrees(parent)
-    for top in range(1, nodes):
+    for top in tops:
         left_side, flipped = _best_teeth(support, below[top])
         if left_side < 1.0 - VIOLATION:
             _label(labels[count], support, below[top], flipped)
@@ -43,33 +44,46 @@ def violated_blossoms(support: Support) -> np.ndarray:
 
 
 @njit_alloc
-def _cut_tree(network: Network) -> np.ndarray:
-    """Return each node's parent in a Gomory-Hu tree rooted at node 0, after Gusfield (1990)."""
-    nodes = len(network.in_sink)
+def _cut_tree(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """Build a Gomory-Hu tree of the cuts below 1, rooted at node 0, after Gusfield (1990).
+
+    Return each node's parent, and the nodes whose subtrees are such cuts. Any other node can send
+    a whole unit to its parent, so no violated blossom separates the two. It is *merged* with its
+    parent: it stays a leaf, and is a sink whenever its parent is, which shortens the searches.
+    """
+    nodes, count = len(network.in_sink), 0
     parent, inside = np.zeros(nodes, np.intp), np.full(nodes, -1)
-    for source in range(1, nodes):
+    merged_with, tops = singletons(nodes), np.empty(nodes, np.intp)
+    for source in depth_first(network, merged_with)[1:]:
         sink = parent[source]
-        for node in network.queue[: _minimum_cut(network, source, sink)]:
+        reached = _small_cut(network, source, sink, merged_with)
+        if not reached:
+            merged_with[source] = sink
+            continue
+        tops[count], count = source, count + 1
+        for node in network.queue[:reached]:
             inside[node] = source
             if node != source and parent[node] == sink:
                 parent[node] = source
         if inside[parent[sink]] == source:
             parent[source], parent[sink] = parent[sink], source
-    return parent
+    return parent, tops[:count]
 
 
 @njit_no_alloc
-def _minimum_cut(network: Network, source: int, sink: int) -> int:
-    """Return k such that `network.queue[:k]` is the source's side of a minimum cut."""
+def _small_cut(network: Network, source: int, sink: int, merged_with: np.ndarray) -> int:
+    """Return k such that `network.queue[:k]` is the source's side of a minimum cut.
+
+    Return 0 instead if that cut is too large for a violated blossom.
+    """
     # An edge's two residual capacities sum to twice its capacity, so this removes the last flow.
     for e in range(len(network.at.items) // 2):
         network.residual[e, 0] = network.residual[e, 1] = (
             network.residual[e, 0] + network.residual[e, 1]
         ) / 2
-    network.in_sink[sink] = True
-    reached = send_flow(network, narrow(source), np.inf)
-    network.in_sink[sink] = False
-    return reached
+    for node in range(len(merged_with)):
+        network.in_sink[node] = merged_with[node] == sink
+    return send_flow(network, narrow(source), 1.0 - VIOLATION)
 
 
 @njit_alloc
@@ -104,7 +118,7 @@ def _best_teeth(support: Support, inside: np.ndarray) -> tuple[float, int]:
 def _label(labels: np.ndarray, support: Support, inside: np.ndarray, flipped: int) -> None:
     """Write the blossom's labels. The two nodes of each tooth are the halves of a domino."""
     for node in range(len(inside)):
-        labels[node, HANDLE] = inside[node]
+        labels[node, FIRST], labels[node, SECOND], labels[node, HANDLE] = 0, 0, inside[node]
     bit = ONE
     for e in range(len(support.x)):
         a, b = support.edges[e, 0], support.edges[e, 1]
