@@ -32,9 +32,11 @@ from gpuhk.structures.sorting import ranked
 _MISSES = 12  # how often the simplex may pass its target without the proof closing the node
 # Cutting goes on while the last `_WINDOW` rounds have raised the bound by more than a share of the
 # gap that remains to the cutoff. That share is smaller at the root than at other nodes.
-_WINDOW = 3
-_ROOT_GAIN, _NODE_GAIN = 0.02, 0.1
+_WINDOW = 4
+_ROOT_GAIN, _NODE_GAIN = 0.008, 0.4
 _ROUNDS_THAT_DROP = 1000  # idle cuts and dear edges, if the bound has risen
+# A cut with less slack is likely to bind again soon, and stays until the rows are this full.
+_NEARLY_BINDING, _FULL = 0.02, 0.75
 _PRICE_EVERY = 4  # rounds at the root
 _EDGES_PER_CITY = 2.5  # that the root keeps
 _POLISH_EVERY = 10  # at one node in this many, local search starts from a fractional solution
@@ -96,7 +98,9 @@ def cut(search: Search, lp: Programme, pool: Pool) -> tuple[Programme, Pool, Pro
             return lp, pool, proof
         has_risen = core_bound > bounds[(rounds - 2) % _WINDOW] and status == SOLVED
         bounds[(rounds - 1) % _WINDOW] = core_bound
-        dropped = idle_cuts(lp)[: len(lp.x) if has_risen and rounds < _ROUNDS_THAT_DROP else 0]
+        has_room = len(lp.basic) < _FULL * len(search.factors.scales)
+        dropped = idle_cuts(lp, _NEARLY_BINDING if has_room else -np.inf)
+        dropped = dropped[: len(lp.x) if has_risen and rounds < _ROUNDS_THAT_DROP else 0]
         if is_priced:
             _mark_dear_edges(lp, gap, dropped)
         lp, pool = _grown(search, lp, pool, dropped, edges, cuts)

@@ -198,7 +198,7 @@ def relax(table: Table, factors: Factors, value: float, pi: Floats, monitor: Flo
             if not len(edges):
                 break
         # Cuts are dropped only after a rise, so that the loop cannot cycle.
-        dropped = idle_cuts(lp)[: len(lp.x) if primal > highest + goal.tolerance else 0]
+        dropped = idle_cuts(lp, -np.inf)[: len(lp.x) if primal > highest + goal.tolerance else 0]
         highest = max(highest, primal)
     return Relaxation(lp, pool, value, size, flag(False))
 

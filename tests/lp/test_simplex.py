@@ -77,7 +77,7 @@ def test_values_agree_with_scipy_as_cuts_come_and_go_and_edges_are_fixed(seed):
     costs = random.normal(size=E)
     lp, pool = first_programme(N, costs, random.normal(size=N)), empty_pool()
     for edge in random.permutation(E):
-        lp, pool = with_cuts(lp, pool, random_cuts(random, 30), idle_cuts(lp))
+        lp, pool = with_cuts(lp, pool, random_cuts(random, 30), idle_cuts(lp, -np.inf))
         lp.lower[edge] = lp.upper[edge] = random.integers(2)
         status, (rows, sides) = (
             solve(lp, pool, work, GOAL, new_monitor()),

@@ -131,11 +131,11 @@ def copy_of(lp: Programme) -> Programme:
 
 
 @njit_cached
-def idle_cuts(lp: Programme) -> np.ndarray:
-    """Return a mask over the variables that marks the basic slacks of cuts, whose duals are 0."""
+def idle_cuts(lp: Programme, least_slack: float) -> np.ndarray:
+    """Return a mask that marks the basic slacks of cuts, whose duals are 0, from this value up."""
     is_idle = np.zeros(len(lp.x), np.bool_)
     for j in lp.basic:
-        is_idle[j] = j >= len(lp.edges) + end_count(lp)
+        is_idle[j] = j >= len(lp.edges) + end_count(lp) and lp.x[j] >= least_slack
     return is_idle
 
 
