@@ -12,6 +12,8 @@ import numpy as np
 from gpuhk.ascent.choice import choose
 from gpuhk.ascent.protocol import ABANDON, ORDER, STEP, WRAP_UP, Start, new_monitor
 from gpuhk.ascent.stacks import bound_stack
+from gpuhk.branch_and_cut.cuts.separator import SMALL_UP_TO
+from gpuhk.branch_and_cut.cuts.tightening import tightened
 from gpuhk.branch_and_cut.incumbent import CUTOFF, LENGTH, STATE_SIZE, kick, no_tour_yet, offer
 from gpuhk.branch_and_cut.solving import Options, Results, solve_each, solve_loaded
 from gpuhk.branch_and_cut.tree import Limits
@@ -126,7 +128,8 @@ def _branch_and_cut(
 
 def proof_kernels(n: int) -> Kernels:
     """Return the kernels that a proof on n cities calls."""
-    return kernels_in(prove_optimal) - (frozenset() if _kicks_for(n) else kernels_in(kick))
+    unused = [kick] * (not _kicks_for(n)) + [tightened] * (n <= SMALL_UP_TO)
+    return kernels_in(prove_optimal) - kernels_in(*unused)
 
 
 def _kicks_for(n: int) -> int:

@@ -6,16 +6,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import gpuhk
+from gpuhk.branch_and_cut.cuts import separator
 from gpuhk.branch_and_cut.cuts.blossoms import violated_blossoms
 from gpuhk.branch_and_cut.cuts.combs import violated_combs
 from gpuhk.branch_and_cut.cuts.dominoes import light_dominoes
 from gpuhk.branch_and_cut.cuts.inequalities import FIRST, HANDLE, SECOND, parity_entries
 from gpuhk.branch_and_cut.cuts.separator import LATELY, deepest, separate
 from gpuhk.branch_and_cut.cuts.support import merged_support, shrunk_support
+from gpuhk.branch_and_cut.cuts.tightening import tightened
 from gpuhk.lp.cuts import Ragged
 from gpuhk.lp.simplex.pool import TAGS, empty_pool, extended, rewritten
 from tests.kernels import from_python
 from tests.lp.programmes import first_programme, rows_and_sides
+from tests.oracles import uniform
 
 N = 8
 CITIES = np.arange(N, dtype=np.uint32)
@@ -138,6 +142,25 @@ def test_the_separator_yields_cuts_that_only_the_point_violates(seed):
     assert (violations(cuts, x) > 0).all()
     assert (cuts.sides <= TOURS @ cuts.rows.reshape(-1, len(x)).T).all()
     assert len(cuts.sides) or most_violated_blossom(x) < 0.1
+
+
+def test_tightening_makes_violated_cuts_of_those_that_the_lp_obeys(monkeypatch):
+    found = []
+
+    def recording(support, pool, cuts):
+        labels = tightened(support, pool, cuts)
+        nodes = np.arange(labels.shape[1], dtype=np.uint32)
+        on_support = parity_cuts(nodes, support.edges, labels)
+        assert (violations(on_support, support.x) > 0).all()
+        found.append(parity_cuts(support.node, edges, labels))
+        return labels
+
+    monkeypatch.setattr(separator, "SMALL_UP_TO", 0)
+    monkeypatch.setattr(separator, "tightened", recording)
+    edges = np.array(list(combinations(range(90), 2)), np.uint32)
+    tour = as_x(90, [gpuhk.tour(uniform(90, 1), True).order])
+    assert sum(len(cuts.sides) for cuts in found) > 20
+    assert all((violations(cuts, tour) <= 0).all() for cuts in found)
 
 
 def test_the_pool_forgets_repeats_and_idle_cuts():

@@ -1,7 +1,8 @@
 """One round of separation: search for cuts, and choose the deepest violated ones.
 
 Subtour cuts are separated exactly. Blossoms (exactly) and other domino-parity inequalities
-(heuristically) are separated on the shrunk support graph. `inequalities.py` states each class and
+(heuristically) are separated on the shrunk support graph, where the LP's own cuts are also
+tightened. `inequalities.py` states each class and
 why it is valid.
 
 Every cut is valid for all tours, so one pool serves the whole search tree. The cuts that are found
@@ -16,12 +17,13 @@ from gpuhk.branch_and_cut.cuts.combs import violated_combs
 from gpuhk.branch_and_cut.cuts.dominoes import light_dominoes
 from gpuhk.branch_and_cut.cuts.inequalities import VIOLATION, parity_entries
 from gpuhk.branch_and_cut.cuts.support import shrunk_support
+from gpuhk.branch_and_cut.cuts.tightening import tightened
 from gpuhk.lp.separation import violated_cuts
 from gpuhk.lp.simplex.pool import Pool, extended, row_of, subtour_entries
 from gpuhk.lp.simplex.programme import Programme
 from gpuhk.runtime.jit.arrays import Floats, Uint32s, Uint64s, Uint64s3D
-from gpuhk.runtime.jit.decorators import jitable_inline, njit_cached, njit_inline, njit_no_alloc
-from gpuhk.runtime.jit.simd import WIDTH
+from gpuhk.runtime.jit.decorators import jitable_inline, njit_cached, njit_inline, signed
+from gpuhk.runtime.jit.simd import WIDTH, lesser
 from gpuhk.structures.random import random_floats, random_words
 from gpuhk.structures.sorting import ascending
 
@@ -29,13 +31,13 @@ LATELY = 8  # rounds; a cut that has been in no LP for longer is not tried again
 FORGOTTEN = -LATELY - 1
 # A round adds at most max(_FEWEST, N / _CITIES_PER_CUT) cuts.
 _FEWEST, _CITIES_PER_CUT = 40, 8
-# The search for combs is left out if there is a subtour cut or a blossom for so many cities.
-_CITIES_PER_EASY_CUT = 8
-_ONE = 1 << 14  # violations are computed in fixed point, where this integer stands for x = 1
-_NOISE, _NOISE_COUNT = (
-    0.02,
-    127,
-)  # the size and the count of the random numbers that order its items
+# In a small instance, the search for combs is left out if there is a subtour cut or a blossom for
+# so many cities, and the LP's cuts are not tightened. In a large one, both always pay.
+_CITIES_PER_EASY_CUT, SMALL_UP_TO = 8, 200
+_ONE = 1 << 13  # violations are computed in fixed point, where this integer stands for x = 1
+_FRACTIONAL_WEIGHT = 3  # of an edge in a row's norm; the others, which move less readily, have 1
+_STEP = 0.3  # the share of the way to a chosen cut by which the point moves; see `deepest`
+_NOISE, _NOISE_COUNT = 0.02, 127  # the random numbers that order the items of the search for combs
 
 
 @jitable_inline
@@ -47,7 +49,10 @@ def separate(
     first, x = pool.size, lp.x[: len(lp.edges)]
     pool, support = _with_subtours(lp, pool, this_round), shrunk_support(lp.n, lp.edges, x)
     pool = _with_parity_cuts(lp, pool, this_round, support.node, violated_blossoms(support))
-    if (pool.size - first) * _CITIES_PER_EASY_CUT < lp.n:
+    if lp.n > SMALL_UP_TO:
+        labels = tightened(support, pool, lp.cuts)
+        pool = _with_parity_cuts(lp, pool, this_round, support.node, labels)
+    if lp.n > SMALL_UP_TO or (pool.size - first) * _CITIES_PER_EASY_CUT < lp.n:
         dominoes = light_dominoes(support, random_words(random, lp.n))
         labels = violated_combs(
             support, dominoes, random_floats(random, _NOISE_COUNT, _NOISE), most
@@ -73,52 +78,61 @@ def _with_parity_cuts(
 def deepest(pool: Pool, x: Floats, this_round: int, most: int) -> np.ndarray:
     """Return the numbers of up to `most` of the deepest cuts that x violates.
 
-    A hash of the row enters its norm, so only copies of a cut are equally deep. They are forgotten.
+    Many cuts are nearly parallel. So a copy of x moves towards each cut that is chosen, and a cut
+    is passed over if the copy no longer violates it. A hash of the row enters its norm, so only
+    equal cuts are equally deep. Their repeats are forgotten.
     """
-    numbers, depths = np.empty(pool.size, np.int32), np.empty(pool.size)
-    rounded = np.zeros(len(x) + WIDTH, np.int16)
+    numbers, depths, norms = np.empty(pool.size, np.int32), np.empty(pool.size), np.empty(pool.size)
+    point, weights = np.zeros(len(x) + WIDTH, np.int16), np.zeros(len(x) + WIDTH, np.int16)
     for e in range(len(x)):
-        rounded[e] = x[e] * _ONE + 0.5
-    count = _list_violated(pool, rounded, this_round - LATELY, numbers, depths)
+        point[e] = x[e] * _ONE + 0.5
+        weights[e] = _FRACTIONAL_WEIGHT if 0 < point[e] < _ONE else 1
+    count = 0
+    for cut in range(pool.size):
+        if pool.used[cut] >= this_round - LATELY:
+            violation = _violation(pool, cut, point)
+            if violation > VIOLATION:
+                numbers[count], norms[count] = cut, _hashed_norm(pool, cut, weights)
+                depths[count] = -(violation**2) / norms[count]
+                count += 1
     chosen, taken, latest = np.empty(most, np.int32), 0, 0.0
     for k in ascending(depths[:count]):
+        cut = signed(numbers[k])
         if depths[k] == latest:
-            pool.used[numbers[k]] = FORGOTTEN
-        elif taken < most:
-            chosen[taken], pool.used[numbers[k]] = numbers[k], this_round
+            pool.used[cut] = FORGOTTEN
+        elif taken < most and _moves_towards(pool, cut, norms[k], weights, point):
+            chosen[taken], pool.used[cut] = cut, this_round
             taken += 1
         latest = float(depths[k])
     return chosen[:taken]
 
 
-@njit_no_alloc
-def _list_violated(
-    pool: Pool, x: np.ndarray, oldest: int, numbers: np.ndarray, depths: np.ndarray
-) -> int:
-    """List the violated cuts with their negated depths, and return their count."""
-    count = 0
-    for cut in range(pool.size):
-        if pool.used[cut] >= oldest:
-            violation = pool.sides[cut] - _integer_dot(row_of(pool, cut), x) / _ONE
-            if violation > VIOLATION:
-                numbers[count] = cut
-                depths[count] = -(violation**2) / _hashed_norm(row_of(pool, cut))
-                count += 1
-    return count
+@njit_inline
+def _violation(pool: Pool, cut: int, point: np.ndarray) -> float:
+    row, total = row_of(pool, cut), np.int32(0)
+    for k in range(len(row)):
+        total = np.int32(total + row[k] * point[k])
+    return pool.sides[cut] - total / _ONE
 
 
 @njit_inline
-def _hashed_norm(row: np.ndarray) -> float:
+def _hashed_norm(pool: Pool, cut: int, weights: np.ndarray) -> float:
     """Return the squared norm plus a hash of the row near 1, so that different rows do not tie."""
-    row_hash = np.int32(0)
+    row, norm, row_hash = row_of(pool, cut), np.int32(0), np.int32(0)
     for k in range(len(row)):
+        norm = np.int32(norm + row[k] * row[k] * weights[k])
         row_hash = np.int32(row_hash + row[k] * np.int32(k * k))
-    return 1.0 + _integer_dot(row, row) + row_hash / 2**32
+    return 1.0 + norm + row_hash / 2**32
 
 
 @njit_inline
-def _integer_dot(row: np.ndarray, values: np.ndarray) -> int:
-    total = np.int32(0)
-    for k in range(len(row)):
-        total = np.int32(total + row[k] * values[k])
-    return int(total)
+def _moves_towards(
+    pool: Pool, cut: int, norm: float, weights: np.ndarray, point: np.ndarray
+) -> bool:
+    """Move the point along the cut's weighted row, unless it obeys the cut."""
+    row, violation = row_of(pool, cut), _violation(pool, cut, point)
+    step = np.float32(_STEP * _ONE * violation / norm)
+    for k in range(len(row) if violation > 0 else 0):
+        moved = np.float32(point[k]) + step * np.float32(row[k]) * np.float32(weights[k])
+        point[k] = np.int32(lesser(moved + np.float32(0.5), np.float32(2 * _ONE)))
+    return violation > 0

@@ -36,7 +36,7 @@ HANDLE_TAG, SUBTOUR_TAG = 0, 1
 MOST_DOMINOES = (
     61  # an odd number that leaves a bit for the handle, and a coefficient within a byte
 )
-_HANDLE_BIT = 63
+HANDLE_BIT = 63
 _SPARE_ROWS = 64
 
 
@@ -76,9 +76,15 @@ def toggle_labels(entries: np.ndarray, labels: np.ndarray) -> None:
     of the first word.
     """
     for entry in entries:
-        city, tag = unsigned(entry >> TAG_BITS), entry & (TAGS - 1)
-        bit = (tag - 1) >> 1 if tag else _HANDLE_BIT
-        labels[city, unsigned((tag - 1) & 1 if tag else 0)] ^= ONE << unsigned(bit)
+        word, bit = place_of(entry)
+        labels[unsigned(entry >> TAG_BITS), word] ^= ONE << bit
+
+
+@njit_inline
+def place_of(entry: int) -> tuple[int, int]:
+    """Return the word and the bit that stand for an entry's set in its city's label."""
+    tag = entry & (TAGS - 1)
+    return unsigned((tag - 1) & 1 if tag else 0), unsigned((tag - 1) >> 1 if tag else HANDLE_BIT)
 
 
 @njit_inline
@@ -88,7 +94,7 @@ def coefficient(labels: np.ndarray, a: int, b: int) -> int:
     It is the number of dominoes that have the edge in E(A:B) or delta(T), plus 1 if it is in F.
     """
     firsts, seconds = labels[a, 0] ^ labels[b, 0], labels[a, 1] ^ labels[b, 1]
-    joins = count_bits(firsts & seconds) + signed(firsts >> unsigned(_HANDLE_BIT))
+    joins = count_bits(firsts & seconds) + signed(firsts >> unsigned(HANDLE_BIT))
     return count_bits((firsts | seconds) << ONE) + (joins & 1)
 
 
