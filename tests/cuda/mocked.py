@@ -12,13 +12,16 @@ import os
 import re
 import sys
 import threading
+import time
 from collections import defaultdict, deque
 from contextlib import contextmanager
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 
 from gpuhk.ascent.cuda import devices
+from gpuhk.ascent.cuda.arguments import ARGUMENTS
 from gpuhk.ascent.cuda.layout import VARIANTS
 from gpuhk.ascent.cuda.source import kernel_name, kernel_source
 from gpuhk.runtime.gpus import on_gpu
@@ -26,7 +29,7 @@ from gpuhk.runtime.jit.cache import cache_root
 from tests.cuda.emulator import FORWARD, DeviceFault, build
 
 DEFAULT_SHARED_BYTES = 48 << 10
-_TO_DEVICE, _TO_HOST, _NOT_READY = 1, 2, 600
+_TO_DEVICE, _TO_HOST, _NOT_READY, _BLOCKING_SYNC = 1, 2, 600, 1
 _VARIANTS = {kernel_name(variant): variant for variant in VARIANTS}
 
 
@@ -37,7 +40,11 @@ class Machine:
         self.devices, self.multiprocessors, self.capability = devices, 2, (8, 0)
         self.shared_limit, self.free_bytes = 64 << 10, 1 << 30
         self.mode, self.order, self.edit = "checked", FORWARD, lambda source: source
+        self.stand_in = None  # runs in place of our kernels, and is given their parameter
         self.launches, self.uploads, self.downloads = [], [], []
+        self.pageable, self.spins = [], 0  # copies of memory that is not pinned, and busy waits
+        self.pinned = []  # the sizes of the allocations of pinned memory
+        self.seconds = 0.0  # of CPU time, for work that a real GPU would do itself
         self.touched, self.faults = set(), []
 
 
@@ -46,7 +53,7 @@ machine = Machine(devices=0)
 # What CuPy holds on to outlives a machine.
 _numbers, _thread, _lock = itertools.count(100), threading.local(), threading.RLock()
 _memory, _stream_devices, _functions, _events = {}, {}, {}, {}
-_queues = defaultdict(deque)
+_queues, _blocking_events = defaultdict(deque), set()
 _kept = []
 
 
@@ -90,13 +97,17 @@ def _queue(stream):
 
 def _finish(*queues):
     with _lock:
+        began = time.thread_time()
         for queue in queues:
             while queue:
                 queue.popleft()()
+        machine.seconds += time.thread_time() - began
 
 
 def _allocate(size, device):
-    block = np.full(size + 512, 0xAB, np.uint8)
+    block = np.empty(size + 512, np.uint8)
+    if not machine.stand_in:  # which leaves most of the memory untouched
+        block[:] = 0xAB
     block = block[-block.ctypes.data % 512 :][:size]
     _memory[block.ctypes.data] = SimpleNamespace(block=block, device=device)
     return block.ctypes.data
@@ -151,6 +162,7 @@ class Runtime:
         return _allocate(size, _current())
 
     def hostAlloc(size):
+        machine.pinned.append(size)
         return _allocate(size, None)
 
     def free(address):
@@ -181,20 +193,28 @@ class Runtime:
         return 0
 
     def streamSynchronize(stream):
+        machine.spins += 1
         _finish(_queue(stream))
 
     def deviceSynchronize():
         _finish(*(queue for (device, _), queue in list(_queues.items()) if device == _current()))
 
-    def eventCreateWithFlags():
-        return next(_numbers)
+    def eventCreateWithFlags(flags):
+        event = next(_numbers)
+        if flags & _BLOCKING_SYNC:
+            _blocking_events.add(event)
+        return event
 
     def eventRecord(event, stream):
-        _events[event] = _NOT_READY
-        _queue(stream).append(lambda: _events.pop(event, None))
+        _events[event] = queue = _queue(stream)
+        queue.append(lambda: _events.pop(event, None))
 
     def eventQuery(event):
-        return _events.get(event, 0)
+        return _NOT_READY if event in _events else 0
+
+    def eventSynchronize(event):
+        machine.spins += event not in _blocking_events
+        _finish(_events.get(event, deque()))
 
     def eventDestroy():
         pass
@@ -204,16 +224,24 @@ class Runtime:
 
     def memcpyAsync(target, source, size, kind, stream):
         """Memory that is not pinned is read at once, and written before the call returns."""
-        queue = _queue(stream)
+        queue, on_host = _queue(stream), {_TO_DEVICE: source, _TO_HOST: target}.get(kind)
+        is_pageable = on_host is not None and not _is_pinned(on_host)
+        if is_pageable:
+            machine.pageable.append(size)
         if kind == _TO_DEVICE:
             machine.uploads.append(size)
-            source = source if _is_pinned(source) else ctypes.string_at(source, size)
-        queue.append(lambda: ctypes.memmove(target, source, size))
+            source = ctypes.string_at(source, size) if is_pageable else source
+
+        def copy():
+            ctypes.memmove(target, source, size)
+            if kind == _TO_HOST and machine.faults:  # the host must not go on launching for ever
+                ctypes.memset(target, 0xFF, size)
+
+        queue.append(copy)
         if kind == _TO_HOST:
             machine.downloads.append(size)
-            _finish(queue)
-            if machine.faults:  # the host must not go on launching for ever
-                ctypes.memset(target, 0xFF, size)
+            if is_pageable:
+                _finish(queue)
 
     def memcpy(target, source, size, kind):
         Runtime.memcpyAsync(target, source, size, kind, 0)
@@ -252,6 +280,8 @@ class Driver:
 
 def _our_kernel(function, blocks, threads, shared, address):
     variant, now = _VARIANTS[function.name], machine
+    if now.stand_in:
+        return partial(now.stand_in, ctypes.string_at(address, ARGUMENTS.itemsize))
     architecture = min(80, 10 * now.capability[0] + now.capability[1])
     kernel = build(now.edit(kernel_source(variant)), now.mode, architecture)
     parameter = ctypes.string_at(address, kernel.parameter_bytes)
