@@ -17,7 +17,6 @@ the length of any tour. An instance counts as solved only if the two agree withi
 The check takes O(N^2) time, so a quick test on a few samples comes first.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +32,7 @@ from gpuhk.spatial.costs import CostRule, cost
 from gpuhk.spatial.inputs import kernel_input
 
 _TOLERANCE = 1e-9  # relative to the lengths that are compared
-_SAMPLES = 12  # of four cities each
+_SAMPLES = 12  # of four cities each, beside the first four
 
 
 class Solved(NamedTuple):
@@ -51,7 +50,7 @@ def solve_trees(stack: Stack, monitor: np.ndarray) -> Solved:
     The costs must be symmetric, and N at least 4. The caller can stop the work through `monitor`;
     see `ascent/protocol.py`.
     """
-    indices = _passing_four_point_test(stack)
+    indices = passing_four_point_test(stack)
     shape = (len(indices), stack.n)
     found = Solved(indices, np.empty(len(indices)), np.empty(shape), np.empty(shape, np.uint32))
     if len(indices):
@@ -61,23 +60,39 @@ def solve_trees(stack: Stack, monitor: np.ndarray) -> Solved:
     return Solved(*(column[~np.isnan(found.values)] for column in found))
 
 
-def _passing_four_point_test(stack: Stack) -> np.ndarray:
+def passing_four_point_test(stack: Stack) -> np.ndarray:
     """Return the indices of the instances whose samples all meet the four-point condition.
 
     Four cities can be paired in three ways. In a tree, the two more expensive ways cost the same.
+    The first sample rules out most instances, so it takes cities that lie together in memory.
     """
-    indices, random = np.arange(len(stack)), np.random.default_rng(0)
+    indices = np.flatnonzero(_meets_four_point_condition(stack, stack.data))
+    random = np.random.default_rng(0)
     for _ in range(_SAMPLES):
-        four = random.choice(stack.n, 4, replace=False)
-        axes = (indices, four, four) if stack.metric == MATRIX else (indices, four)
-        costs = replace(stack, data=stack.data[np.ix_(*axes)]).matrices()
-        with np.errstate(over="ignore", invalid="ignore"):  # forbidden edges may overflow
-            pairings = np.sort(costs[:, 0, [1, 2, 3]] + costs[:, [2, 1, 1], [3, 3, 2]])
-            difference = pairings[:, 2] - pairings[:, 1]
-            indices = indices[difference <= _TOLERANCE * np.abs(pairings[:, 1])]
         if not len(indices):
             break
+        four = random.choice(stack.n, 4, replace=False)
+        axes = (indices, four, four) if stack.metric == MATRIX else (indices, four)
+        indices = indices[_meets_four_point_condition(stack, stack.data[np.ix_(*axes)])]
     return indices
+
+
+def _meets_four_point_condition(stack: Stack, data: np.ndarray) -> np.ndarray:
+    """Test the first four cities of each of K instances, whose metric is the stack's, (K,)."""
+    one, other = [0, 0, 0, 2, 1, 1], [1, 2, 3, 3, 3, 2]  # edge k + 3 is opposite edge k
+    if stack.metric == MATRIX:
+        costs = data[:, one, other].T
+    else:
+        points = stack.metric.embed(data[:, :4].copy()).swapaxes(0, 1)
+        edges = zip(one, other, strict=True)
+        costs = np.array(
+            [stack.metric.between(points[i], points[j], stack.torus) for i, j in edges]
+        )
+    with np.errstate(over="ignore", invalid="ignore"):  # forbidden edges may overflow
+        a, b, c = costs[:3] + costs[3:]
+        larger, smaller = np.maximum(a, b), np.minimum(a, b)
+        highest, middle = np.maximum(larger, c), np.clip(c, smaller, larger)
+        return highest - middle <= _TOLERANCE * np.abs(middle)
 
 
 @njit_cached
