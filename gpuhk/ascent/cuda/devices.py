@@ -7,25 +7,30 @@ import ctypes
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
-from importlib import import_module
+from importlib import import_module, metadata
 from importlib.util import find_spec
 from threading import Lock
 from typing import Any
 
 from gpuhk.ascent.cuda.layout import PLAIN_VARIANTS, Variant
 from gpuhk.ascent.cuda.source import OPTIONS, kernel_name, kernel_source
+from gpuhk.runtime.clock import paused
 from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.gpus import first_line, on_gpu
 from gpuhk.runtime.jit.cache import cache_root
 
-_INSTALL = 'pip install ".[cuda12]" (or cuda13) in gpuhk\'s folder'
+OUT_OF_MEMORY = 2  # CUDA's error code
+# The kernels rely on the independent scheduling of threads, which came with Volta.
+_LEAST_CAPABILITY = 70
 _NO_DRIVER = (
     "no GPU: the NVIDIA driver is missing or too old for this CuPy; install a current one, or in "
     "Docker pass --gpus all"
 )
 _NO_DEVICE = "no GPU: the driver sees no device; check nvidia-smi and CUDA_VISIBLE_DEVICES"
-_REASONS = {35: _NO_DRIVER, 100: _NO_DEVICE}  # by CUDA's error code
+_OLD_DRIVER = f"{_NO_DRIVER}. If nvidia-smi shows CUDA 12, use the extra cuda12"
+_REASONS = {35: _OLD_DRIVER, 100: _NO_DEVICE}  # by CUDA's error code
 
 
 class Gpu:
@@ -46,7 +51,8 @@ class Gpu:
     def kernel(self, variant: Variant) -> Any:
         with self._compiling:
             if variant not in self._kernels:
-                self._kernels[variant] = self._compiled(variant)
+                with paused():
+                    self._kernels[variant] = self._compiled(variant)
             return self._kernels[variant]
 
     def _compiled(self, variant: Variant) -> Any:
@@ -58,9 +64,11 @@ class Gpu:
         except GpuhkError:
             raise
         except Exception as error:  # the compiler's, the driver's or the loader's
+            if getattr(error, "status", None) == OUT_OF_MEMORY:
+                raise
             raise GpuhkError(
                 f"no GPU: compilation failed for device {self.number} ({first_line(error)}); "
-                f"{_INSTALL} to match the driver"
+                f"{_how_to_install()}"
             ) from error
         return kernel
 
@@ -74,7 +82,7 @@ def import_cupy() -> Any:
     except Exception as error:
         is_missing = isinstance(error, ImportError) and error.name == "cupy"
         state = "is not installed" if is_missing else f"does not load ({first_line(error)})"
-        raise GpuhkError(f"no GPU: CuPy {state}; {_INSTALL}") from error
+        raise GpuhkError(f"no GPU: CuPy {state}; {_how_to_install()}") from error
     return cupy
 
 
@@ -105,10 +113,8 @@ def open_gpu(number: int) -> tuple[Gpu, int]:
     """
 
     def look() -> tuple[Gpu, int]:
-        cupy = import_cupy()
-        free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         _gpu(number).kernel(PLAIN_VARIANTS[-1])
-        return _gpu(number), free
+        return _gpu(number), free_bytes()
 
     try:
         return on_gpu(number, look).result()
@@ -118,6 +124,12 @@ def open_gpu(number: int) -> tuple[Gpu, int]:
         raise GpuhkError(
             f"no GPU: device {number} cannot be used ({first_line(error)}); check nvidia-smi"
         ) from error
+
+
+def free_bytes() -> int:
+    """Return the current GPU's free memory, with what CuPy's pool holds but does not use."""
+    cupy = import_cupy()
+    return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
 
 
 def cuda_versions() -> str:
@@ -140,15 +152,37 @@ def _require_driver() -> None:
 
 
 def _require_support(gpu: Gpu) -> None:
-    """Raise an error unless NVRTC can produce code that this GPU loads.
+    """Raise an error unless the kernels can run on this GPU, and NVRTC can compile them for it.
 
     For a GPU that is newer than NVRTC, CuPy compiles for NVRTC's newest target. That code loads
     only on GPUs of the same major compute capability.
     """
+    device = f"device {gpu.number} ({gpu.name}) has compute capability {gpu.capability / 10:.1f}"
+    if gpu.capability < _LEAST_CAPABILITY:
+        raise GpuhkError(
+            f"no GPU: {device}, and the kernels need {_LEAST_CAPABILITY / 10:.1f} or newer; "
+            "use a newer card, or the back end cpu"
+        )
     targets = _nvrtc().getSupportedArchs()
     target = min(gpu.capability, max(targets))
     if target not in targets or target // 10 != gpu.capability // 10:
+        # CUDA 13 has dropped the cards before 7.5.
+        extra = "cuda12" if gpu.capability < min(targets) else "cuda13"
         raise GpuhkError(
-            f"no GPU: this NVRTC cannot compile for device {gpu.number}, of compute capability "
-            f"{gpu.capability / 10:.1f} ({cuda_versions()}); {_INSTALL}, whichever supports it"
+            f"no GPU: {device}, which this NVRTC does not support ({cuda_versions()}); in a new "
+            f"environment, {_pip_install(extra)}"
         )
+
+
+def _how_to_install() -> str:
+    """Name the extra that fits. It must be of PyTorch's CUDA, as both pin NVIDIA's libraries."""
+    with suppress(metadata.PackageNotFoundError):
+        needs = " ".join(metadata.requires("torch") or ())
+        for major in (13, 12):
+            if f"-cu{major}" in needs:
+                return f"{_pip_install(f'cuda{major}')}, to match the installed PyTorch"
+    return f"{_pip_install('cuda13')}, or cuda12 if nvidia-smi shows CUDA 12"
+
+
+def _pip_install(extra: str) -> str:
+    return f'pip install ".[{extra}]" in gpuhk\'s folder'
