@@ -25,9 +25,11 @@ from gpuhk.instances.random.families import RandomClass
 from gpuhk.instances.stack import Capacity, Stack, kind_of, parts, regrouped
 from gpuhk.runtime.choices import PointMetricName
 from gpuhk.runtime.errors import GpuhkError, require_choice
+from gpuhk.runtime.machine import fits_in_memory
 from gpuhk.runtime.threads import ahead, in_order
 
-_HEAVY_BYTES = 200e6  # a stack with more data than this is heavy; see `is_heavy`
+_HEAVY_BYTES = 200e6  # a stack with more data than this may be heavy; see `is_heavy`
+_ROOM = 8  # it is not, if the free memory would hold so many like it
 _DRAWING_THREADS = 2  # that draw random instances
 
 
@@ -43,8 +45,15 @@ class Feed:
 
 
 def is_heavy(stack: Stack) -> bool:
-    """Whether the stack needs so many threads or bytes that the next must wait for it."""
-    return stack.n >= LARGE or stack.data.nbytes > _HEAVY_BYTES
+    """Whether the stack needs so many threads or bytes that the next must wait for it.
+
+    A GPU asks for many large matrices at once. If memory allows, the next such stack is read and
+    uploaded while this one runs.
+    """
+    if stack.n >= LARGE:
+        return True
+    size = stack.data.nbytes
+    return size > _HEAVY_BYTES and (len(stack) == 1 or not fits_in_memory(_ROOM * size))
 
 
 def peeked(stacks: Iterator[Stack]) -> tuple[Stack | None, Iterator[Stack], bool]:
