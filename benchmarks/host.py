@@ -2,7 +2,8 @@
 
 `gpuhk.batch` runs over the real CuPy and the mocked driver of the tests, with a kernel that takes
 no time. All else is real: the checks of the input, the copies, the recheck and the results. The
-mocked driver makes a GPU's own copies on the CPU, so its time is shown apart.
+mocked driver makes a GPU's own copies on the CPU, so its time is shown apart. So is the time that the
+system takes to supply fresh memory for the penalties, which is part of the host's.
 """
 
 import cProfile
@@ -23,7 +24,7 @@ from gpuhk.ascent.cuda.arguments import ARGUMENTS, OUTCOME, fill
 from gpuhk.instances.random.families import RandomClass
 from tests.cuda import mocked
 
-COUNT, CITIES, ROUNDS = 1_000_000, 100, 3
+COUNT, CITIES, ROUNDS = 1_000_000, 100, 5
 
 
 def as_an_a100(machine: mocked.Machine, value: float) -> None:
@@ -39,13 +40,15 @@ def as_an_a100(machine: mocked.Machine, value: float) -> None:
     machine.stand_in = finish
 
 
-def measure(machine: mocked.Machine, points: np.ndarray) -> tuple[float, float, float]:
-    """Return the seconds on the clock, the host's CPU seconds, and the mocked driver's."""
+def measure(machine: mocked.Machine, points: np.ndarray) -> tuple[float, ...]:
+    """Return the seconds on the clock, and the CPU's for the host, the driver and fresh memory."""
     began, used, machine.seconds = time.perf_counter(), time.process_time(), 0.0
     found = gpuhk.batch(points, backend="cuda")
     clock, used = time.perf_counter() - began, time.process_time() - used
-    assert len(found.values) == len(points)
-    return clock, used - machine.seconds, machine.seconds
+    del found
+    began = time.process_time()
+    np.ones((COUNT, CITIES))
+    return clock, used - machine.seconds, machine.seconds, time.process_time() - began
 
 
 def profile(points: np.ndarray) -> None:
@@ -74,10 +77,11 @@ def main() -> None:
             gpuhk.batch(points[:1000], backend="cuda")
             if "--profile" in sys.argv:
                 return profile(points)
-            clock, host, driver = np.median([measure(machine, points) for _ in range(ROUNDS)], 0)
+            clock, *used = np.median([measure(machine, points) for _ in range(ROUNDS)], axis=0)
+        host, driver, fresh = (f"{seconds / COUNT * 1e6:.2f} µs" for seconds in used)
         print(
-            f"{kind.__name__}: {COUNT / clock:9,.0f} instances per second. CPU time for each: "
-            f"host {host / COUNT * 1e6:.2f} µs, mocked driver {driver / COUNT * 1e6:.2f} µs",
+            f"{kind.__name__}: {COUNT / clock:,.0f} instances per second. CPU time for each: "
+            f"host {host}, mocked driver {driver}; filling fresh memory alone takes {fresh}",
             flush=True,
         )
 

@@ -1,6 +1,6 @@
 """The choice of a back end: the one asked for, or else a usable GPU, or else the CPU."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, get_args
 
 from gpuhk.ascent.protocol import Backend
@@ -12,12 +12,16 @@ BACKENDS = tuple(name for name in get_args(BackendName) if name != "auto")
 
 
 class Choice(NamedTuple):
-    """A back end, the reason why it was chosen, and the number of CPU threads to use."""
+    """A back end, the reason why it was chosen, and the number of CPU threads to use.
+
+    A GPU keeps its memory from one stack to the next. Call `close` in the end, to give that back.
+    """
 
     backend: Backend
     reason: str
     threads: int
     fallback: Backend | None = None  # takes the instances that are too large for `backend`
+    close: Callable[[], None] = lambda: None
 
     def backend_for(self, n: int, directed: bool = False) -> Backend:
         if n <= self._limit(directed):
@@ -75,8 +79,8 @@ def choose(
             raise
         return Choice(_open("cpu", count), str(error), count)
     if is_asked:
-        return Choice(cuda, "as asked", count)
-    return Choice(cuda, "a GPU is usable", count, _open("cpu", count))
+        return Choice(cuda, "as asked", count, None, cuda.close)
+    return Choice(cuda, "a GPU is usable", count, _open("cpu", count), cuda.close)
 
 
 def _open(name: str, threads: int) -> Backend:

@@ -34,6 +34,10 @@ class Bounds(NamedTuple):
     settled: Bools  # (B,), as `schedule.py` defines it
     steps: Ints  # (B,)
 
+    def chosen(self, indices: np.ndarray | slice) -> "Bounds":
+        """Return the results of some instances: views for a slice, and otherwise copies."""
+        return Bounds(*(column[indices] for column in self))
+
     def put(self, indices: np.ndarray | int | slice, parts: tuple[Any, ...]) -> None:
         """Store the four fields of the instances at these indices."""
         for column, part in zip(self, parts, strict=True):

@@ -1,6 +1,7 @@
 """`gpuhk.bound`: the bound of one instance, with a time limit and reports of progress."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -97,8 +98,8 @@ def bound(
     7.84
     """
     require_instance(instance)
-    choice = choose(backend, threads, devices)
-    result = bound_with(instance, choice, effort, Deadline(time_limit), progress)
+    with closing(choose(backend, threads, devices)) as choice:
+        result = bound_with(instance, choice, effort, Deadline(time_limit), progress)
     warn_of_unsettled(result.finished and not result.settled, 1, effort)
     return result
 

@@ -5,7 +5,8 @@ resulting rows. A feed may regroup instances by size, so the results are put bac
 the input. In shapes, B counts instances, N cities, d dimensions, and K tours per instance.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
@@ -203,9 +204,10 @@ def batch(
     job = Exact("auto", None, threads) if method == "exact" else Ascent(choice, effort)
     rows: list[Rows] = []
     penalties: list[np.ndarray] = []
-    for chunk in _chunks(job, feed, tally, progress):
-        rows.append(chunk.rows)
-        penalties.extend(chunk.penalties)
+    with closing(choice), closing(_chunks(job, feed, tally, progress)) as chunks:
+        for chunk in chunks:
+            rows.append(chunk.rows)
+            penalties.extend(chunk.penalties)
     tally.warn(effort)
     return BatchResult(
         _column(feed, rows, "bound"),
@@ -283,7 +285,8 @@ def gap(
     else:
         bounding = Ascent(choose(backend, threads, None, recheck, feed.gpu), effort)
     job = Gaps(bounding, source_of_given(feed, tours, lengths))
-    rows = [chunk.rows for chunk in _chunks(job, feed, tally, None)]
+    with closing(bounding.choice) if isinstance(bounding, Ascent) else nullcontext():
+        rows = [chunk.rows for chunk in _chunks(job, feed, tally, None)]
     tally.warn(effort)
     bounds, measured = _column(feed, rows, "bound"), _column(feed, rows, "length")
     if ((measured < 0) & (bounds > 0)).any():
@@ -372,12 +375,13 @@ def solve(
     )
 
 
-def _chunks(job: Job, feed: Feed, tally: Tally, progress: Progress) -> Iterator[Chunk]:
+def _chunks(job: Job, feed: Feed, tally: Tally, progress: Progress) -> Generator[Chunk, None, None]:
     """Yield the job's chunks, count them in `tally`, and raise the first error in any of them."""
-    for chunk in without_faults(run(job, feed)):
-        yield tally.add(chunk)
-        if progress:
-            progress(tally.instances, feed.expected)
+    with closing(without_faults(run(job, feed))) as chunks:
+        for chunk in chunks:
+            yield tally.add(chunk)
+            if progress:
+                progress(tally.instances, feed.expected)
 
 
 def _column(feed: Feed, rows: list[Rows], name: str, kind: type = float) -> np.ndarray:

@@ -7,6 +7,7 @@ many cities or bytes (see `feeds.is_heavy`) that it is finished before the next 
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -99,7 +100,8 @@ def run(
 
     At the deadline, the stacks that were begun return the best bounds that they have reached, and
     no other is begun. The first stack is always begun. A task's GpuhkError becomes a fault
-    of each of its instances, and the run goes on.
+    of each of its instances, and the run goes on. To stop early, close the generator: until then,
+    the stacks in flight are still worked on.
     """
     watch = watch or Watch()
 
@@ -136,9 +138,10 @@ def _is_heavy(task: Task) -> bool:
     return is_heavy(task.stack)
 
 
-def without_faults(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-    """Pass the chunks on, but raise the first fault in any of them."""
-    for chunk in chunks:
-        if chunk.faults:
-            raise chunk.faults[0]
-        yield chunk
+def without_faults(chunks: Generator[Chunk, None, None]) -> Generator[Chunk, None, None]:
+    """Pass a run's chunks on, but stop the run and raise the first fault in any of them."""
+    with closing(chunks):
+        for chunk in chunks:
+            if chunk.faults:
+                raise chunk.faults[0]
+            yield chunk

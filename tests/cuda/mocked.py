@@ -139,7 +139,8 @@ class Runtime:
         return 12
 
     def deviceGetAttribute(attribute):
-        return {75: 8, 76: 0}.get(attribute, 0)  # the capability that CuPy compiles for
+        # The clock rate in kHz, and the capability that CuPy compiles for.
+        return {13: 1_410_000, 75: 8, 76: 0}.get(attribute, 0)
 
     def getDeviceProperties():
         return {
@@ -147,6 +148,7 @@ class Runtime:
             "major": machine.capability[0],
             "minor": machine.capability[1],
             "multiProcessorCount": machine.multiprocessors,
+            "totalGlobalMem": 40 << 30,
             "sharedMemPerBlockOptin": machine.shared_limit,
         }
 
@@ -263,6 +265,9 @@ class Driver:
 
     def funcSetAttribute(handle, _, value):
         _functions[handle].shared_limit = value
+
+    def funcGetAttribute(attribute):
+        return {4: 99}.get(attribute, 0)  # the registers
 
     def launchKernel(handle, blocks, _y, _z, threads, _ty, _tz, shared, stream, parameters):
         function = _functions[handle]

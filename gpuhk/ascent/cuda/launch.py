@@ -19,10 +19,12 @@ from gpuhk.ascent.cuda.layout import (
     expected_work,
     layout_of,
 )
+from gpuhk.ascent.cuda.transfers import Transfers
 from gpuhk.ascent.protocol import ABANDON, ORDER, PROGRESS, PROVED, STEP, WRAP_UP, Bounds
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.instances.metrics import L2, MATRIX, NEXT_INTEGER, UNROUNDED, Metric
 from gpuhk.instances.stack import Stack
+from gpuhk.runtime.clock import work_time
 
 # The work per multiprocessor in one launch of a block variant. From instruction counts, it is
 # estimated to take a few tenths of a second. A display's watchdog allows two seconds.
@@ -68,16 +70,21 @@ def instances_per_launch(gpu: Gpu, n: int, axes: int) -> int:
 
 
 def run_stack(
-    gpu: Gpu, stack: Stack, schedule: Schedule, monitor: np.ndarray
-) -> tuple[Bounds, np.ndarray]:
-    """Return the bounds, and each instance's findings, which `arguments.py` defines."""
+    gpu: Gpu,
+    transfers: Transfers,
+    stack: Stack,
+    schedule: Schedule,
+    monitor: np.ndarray,
+    bounds: Bounds,
+) -> tuple[np.ndarray, float]:
+    """Fill `bounds`. Return the findings (see `arguments.py`), and the seconds of the launches."""
     cupy, count, n, axes = import_cupy(), len(stack), stack.n, axes_of(stack)
     if schedule.directed:
         layout, sides = directed_layout(n), [2]
     else:
         layout, sides = layout_of(n, axes, gpu.shared_limit, _is_plain(stack)), []
     arrays = {
-        "data": _uploaded(stack),
+        "data": _uploaded(stack, transfers),
         "matrices": cupy.empty(1 if axes else (count, *sides, n, n), np.float32),
         "states": cupy.zeros((count, STATE_BYTES), np.uint8),
         "work": cupy.empty((count, layout.hot_bytes + layout.cold_bytes), np.uint8),
@@ -87,16 +94,21 @@ def run_stack(
     arguments = kernel_arguments(stack, schedule, layout, gpu.multiprocessors)
     fill(arguments, **{name: array.data.ptr for name, array in arrays.items()})
     kernel, blocks = gpu.kernel(layout.variant), -(-count // layout.instances)
+    outcomes, began = np.empty(count, OUTCOME), work_time()
     while True:  # each launch advances all unfinished instances, and every ascent ends
         fill(arguments["plan"], wraps_up=monitor[ORDER] == WRAP_UP)
         kernel((blocks,), (layout.threads,), (arguments,), shared_mem=layout.shared_bytes)
-        outcomes = arrays["outcomes"].get().view(OUTCOME)[:, 0]
+        transfers.download(arrays["outcomes"], outcomes.view(np.uint8))
         values = np.where(outcomes["has_value"], outcomes["value"], -np.inf)
         monitor[STEP], monitor[PROGRESS] = outcomes["steps"][0], outcomes["progress"][0]
         monitor[PROVED] = values[0]
         if outcomes["is_done"].all() or monitor[ORDER] == ABANDON:
-            settled, steps = outcomes["settled"] != 0, outcomes["steps"]
-            return Bounds(values, arrays["penalties"].get(), settled, steps), outcomes["findings"]
+            break
+    seconds = work_time() - began
+    transfers.download(arrays["penalties"], bounds.penalties)
+    bounds.values[:], bounds.steps[:] = values, outcomes["steps"]
+    bounds.settled[:] = outcomes["settled"] != 0
+    return outcomes["findings"], seconds
 
 
 def kernel_arguments(
@@ -134,23 +146,19 @@ def _is_plain(stack: Stack) -> bool:
     return form == (L2, UNROUNDED, 1, 2) and not stack.torus
 
 
-def _uploaded(stack: Stack) -> Any:
-    """Return the kernel's data on the device, as contiguous float64.
-
-    `set` uploads without pinned host memory, of which CuPy would keep as much as the data take.
-    """
-    cupy = import_cupy()
+def _uploaded(stack: Stack, transfers: Transfers) -> Any:
+    """Return the kernel's data on the device, as contiguous float64."""
     if not isinstance(stack.data, np.ndarray):
         return stack.data.astype(np.float64, order="C", copy=False)
     if is_tabulated(stack.metric):
-        return _tabulated(stack)
-    points = np.ascontiguousarray(stack.metric.embed(stack.data))
-    data = cupy.empty(points.shape, np.float64)
-    data.set(points)
+        return _tabulated(stack, transfers)
+    points = stack.metric.embed(stack.data)
+    data = import_cupy().empty(points.shape, np.float64)
+    transfers.upload(points, data)
     return data
 
 
-def _tabulated(stack: Stack) -> Any:
+def _tabulated(stack: Stack, transfers: Transfers) -> Any:
     """Compute and upload the cost matrices in bands of rows, so the host never holds them all."""
     n, points = stack.n, stack.metric.embed(stack.data)
     matrices = import_cupy().empty((len(stack) * n, n), np.float64)
@@ -158,5 +166,5 @@ def _tabulated(stack: Stack) -> Any:
     for first in range(0, len(matrices), band):
         instance, city = np.divmod(np.arange(first, min(first + band, len(matrices))), n)
         costs = stack.metric.between(points[instance, city, None], points[instance], stack.torus)
-        matrices[first : first + band].set(costs)
+        transfers.upload(costs, matrices[first : first + band])
     return matrices

@@ -25,7 +25,8 @@ def recheck(gpu: int, stack: Stack, bounds: Bounds, seconds: float) -> None:
 
     The sample is the highest value, a few random runs, and more runs until `seconds` have passed.
     """
-    is_finite = np.isfinite(bounds.values) & np.isfinite(_magnitudes(bounds.penalties))
+    with np.errstate(over="ignore", invalid="ignore"):  # a sum is finite only if its terms are
+        is_finite = np.isfinite(bounds.values + bounds.penalties.reshape(len(stack), -1).sum(1))
     if not is_finite.all():
         raise _mismatch_error(gpu, stack, bounds, int(is_finite.argmin()), "nothing")
     _check(gpu, stack, bounds, int(bounds.values.argmax()), 1)
