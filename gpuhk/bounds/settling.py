@@ -14,20 +14,26 @@ from gpuhk.bounds.doubts import hides_under_a_constant, in_doubt
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import warn
-from gpuhk.runtime.threads import Deadline
+from gpuhk.runtime.threads import Deadline, on_threads
 
 LP_UP_TO = 2000  # cities; `benchmarks/settled.py` measures how long the LP takes
+_GROUPS_PER_THREAD = 4  # of instances, so that the threads end at about the same time
 
 
 def settle(
-    stack: Stack, bounds: Bounds, effort: str, deadline: Deadline, monitor: np.ndarray
+    stack: Stack,
+    bounds: Bounds,
+    effort: str,
+    deadline: Deadline,
+    monitor: np.ndarray,
+    threads: int = 1,
 ) -> None:
     """Raise the values in doubt to the LP's, and update their penalties and `settled`, in place.
 
     The LP is also solved where a constant in the costs may make up most of a value, and so hide its
     error. No LP is solved at fast effort, or beyond LP_UP_TO cities, or after the deadline. A value
     in doubt then stays as it is, and is marked as not settled. The `monitor` must order a stop
-    at the deadline.
+    at the deadline. The LPs are shared among so many `threads`.
     """
     if stack.n < 4:
         return
@@ -38,15 +44,37 @@ def settle(
         return
     is_wanted = ~bounds.settled | hides_under_a_constant(stack, bounds)
     if is_wanted.any() and not deadline.passed:
-        # The import is here so that runs without doubts need not load the LP.
-        from gpuhk.lp.stacks import raise_to_exact
+        _solve_lps(stack, bounds, np.flatnonzero(is_wanted), deadline, monitor, threads)
 
-        is_exact, errors = raise_to_exact(
-            stack.on_host(), bounds, is_wanted, None, deadline, monitor
-        )
-        bounds.settled[is_exact] = True
-        for error in errors.values():
-            raise error
+
+def _solve_lps(
+    stack: Stack,
+    bounds: Bounds,
+    indices: np.ndarray,
+    deadline: Deadline,
+    monitor: np.ndarray,
+    threads: int,
+) -> None:
+    """Raise the values at these indices to the LP's. No other instances need be on the host."""
+    # The imports are here so that runs without doubts need not load the LP.
+    from gpuhk.ascent.cuda.arrays import chosen_on_host
+    from gpuhk.lp.stacks import raise_to_exact
+
+    count = 1 if threads == 1 else min(len(indices), _GROUPS_PER_THREAD * threads)
+    groups, errors = iter(np.array_split(indices, count)), {}
+
+    def solve_groups() -> None:
+        for group in groups:
+            part, some = chosen_on_host(stack, group), bounds.chosen(group)
+            every = np.ones(len(group), bool)
+            is_exact, failed = raise_to_exact(part, some, every, None, deadline, monitor)
+            some.settled[is_exact] = True
+            bounds.put(group, some)
+            errors.update({group[k]: error for k, error in failed.items()})
+
+    on_threads(threads if count > 1 else 1, solve_groups)
+    if errors:
+        raise errors[min(errors)]
 
 
 def warn_of_unsettled(count: int, total: int, effort: str) -> None:

@@ -44,7 +44,9 @@ class Ascent:
 
     def work(self, task: Task, watch: Watch) -> Chunk:
         bounds, backend = bound_stack(task.stack, self.choice, self.effort, watch.monitor)
-        settle(task.stack, bounds, self.effort, watch.deadline, watch.monitor)
+        # The CPU has a worker on each thread already, but a GPU has few, with large stacks.
+        threads = self.choice.threads if "cuda" in backend else 1
+        settle(task.stack, bounds, self.effort, watch.deadline, watch.monitor, threads)
         more = {"settled": bounds.settled}
         if self.is_timed:
             more["finished"] = bounds.settled | (not watch.deadline.passed)
