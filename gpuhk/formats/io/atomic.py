@@ -1,5 +1,6 @@
 """Writes files so that they appear whole or not at all, and never replace an input."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterable, Iterator
@@ -9,29 +10,58 @@ from typing import BinaryIO
 
 from gpuhk.runtime.errors import GpuhkError
 
-UNFINISHED = ".*.tmp"  # matches the temporary files that a killed writer leaves behind
+# This matches the files that a killed writer leaves behind, and those that could not be moved.
+UNFINISHED = f"*.{'[0-9a-f]' * 8}.tmp*"
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
-    """Write beside the path, and move the file into place if the block ends without an error."""
-    target = Path(os.path.realpath(path))
+    """Write beside the path, and move the file into place if the block ends without an error.
+
+    If only that move fails, the finished file is kept under another name, which the error gives.
+    """
+    target, token = Path(os.path.realpath(path)), secrets.token_hex(4)
     if path.exists() and not path.is_file():
         raise GpuhkError(f"cannot write {path}: it is not a regular file")
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    temporary = target.with_name(f".{target.name[:100]}.{token}.tmp")
     try:
-        with open(temporary, "xb") as file:
+        with _removed_on_failure(temporary), open(temporary, "xb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
+            _write_through(file)
     except BrokenPipeError:  # this comes from standard output, not from the file
         raise
     except OSError as error:
         raise GpuhkError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
+    try:
+        os.replace(temporary, target)
+    except OSError as error:  # as on Windows, while another program has the old file open
+        kept = target.with_name(f"{target.stem[:100]}.{token}.tmp{target.suffix}")
+        try:
+            os.rename(temporary, kept)
+        except OSError:
+            kept = temporary
+        whereabouts = f". The finished file is kept as {kept}" if kept.exists() else ""
+        raise GpuhkError(f"cannot write {path}: {error.strerror or error}{whereabouts}") from error
+
+
+@contextmanager
+def _removed_on_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
         with suppress(OSError):
-            temporary.unlink()
+            path.unlink()
+        raise
+
+
+def _write_through(file: BinaryIO) -> None:
+    """Wait until the data are on the disk, if the file system can tell. Some shared ones cannot."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
 
 
 def write_text(path: Path, text: str) -> None:
