@@ -29,6 +29,7 @@ from gpuhk_cli import (
     verify,
 )
 from gpuhk_cli.help import GroupedCommand
+from gpuhk_cli.pipes import UnwritableStream, guard_streams
 from gpuhk_cli.terminal import BAD_INPUT, INTERRUPTED, complain, note, showing_compilation, warn
 
 _SETTINGS: dict[str, Any] = {
@@ -43,7 +44,7 @@ study_app = typer.Typer(help="Redo the experiments of Johnson, McGeoch and Rothb
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"gpuhk {__version__}")
+        print(f"gpuhk {__version__}", flush=True)
         raise typer.Exit
 
 
@@ -90,10 +91,15 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 def _leave(status: int) -> NoReturn:
     """Exit without waiting for threads, which may be deep in a compilation or a solver."""
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError):
-            stream.flush()
+    _flush()
     os._exit(status)
+
+
+def _flush() -> None:
+    """Flush what a command that ended early has left, without changing its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, UnwritableStream):
+            stream.flush()
 
 
 for _command in (
@@ -119,11 +125,14 @@ def main() -> None:
     # SIGTERM acts as Ctrl-C does, so a run that a job scheduler stops keeps its finished rows.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin on our cores
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
+    guard_streams()
     # Importing Numba makes many objects and no garbage. Nor is any worth collecting at the end.
     gc.set_threshold(50_000)
     try:
         app(prog_name="gpuhk")
+    except UnwritableStream as error:  # from the help, which is printed outside any command
+        complain(str(error))
+        sys.exit(BAD_INPUT)
     finally:
         gc.freeze()
+        _flush()

@@ -15,6 +15,7 @@ from typer import Exit
 from gpuhk import GpuhkError
 from gpuhk.formats.outputs.results import Rows, result_file
 from gpuhk_cli import common
+from gpuhk_cli.pipes import UnwritableStream
 from gpuhk_cli.terminal import BAD_INPUT, complain, note, progress_bar, uninterrupted
 
 if TYPE_CHECKING:
@@ -88,33 +89,47 @@ def outputs(as_json: bool, out: Path | None, *others: Any) -> Iterator[Sink]:
     files keep the rows that were finished. A run without any row exits with BAD_INPUT.
     """
     stopped, count = None, 0
-    with ExitStack() as files:
-        to_file = files.enter_context(result_file(out)) if out else None
-        sinks = [files.enter_context(other) for other in others if other]
+    with ExitStack() as unfinished:
+        files = [unfinished.enter_context(ExitStack()) for _ in range(1 + len(others))]
+        to_file = files[0].enter_context(result_file(out)) if out else None
+        sinks = [file.enter_context(x) for file, x in zip(files[1:], others, strict=True) if x]
 
         def write(chunk: "Chunk") -> None:
             nonlocal count
-            with uninterrupted():
-                for sink in sinks:
-                    sink(chunk)
-                if to_file:
-                    to_file(chunk.rows)
-                count += chunk.rows.count
-                if as_json:
-                    print_json(chunk.rows)
+            for sink in sinks:
+                sink(chunk)
+            if to_file:
+                to_file(chunk.rows)
+            count += chunk.rows.count
+            if as_json:
+                print_json(chunk.rows)
 
         try:
             yield write
-        except (KeyboardInterrupt, GpuhkError, BrokenPipeError) as error:
+        except (KeyboardInterrupt, GpuhkError, BrokenPipeError, MemoryError) as error:
             if not count:
                 raise
             stopped = error
         if not count:
             raise Exit(BAD_INPUT)
+        _finish_each(files)
     if stopped:
         if out:
             note(f"{out} holds the {count:,} rows that were finished.")
         raise stopped
+
+
+def _finish_each(files: Iterable[ExitStack]) -> None:
+    """Move each file into place. Neither Ctrl-C nor the failure of one may lose the others."""
+    failures = Failures()
+    with uninterrupted():
+        for file in files:
+            try:
+                file.close()
+            except GpuhkError as error:
+                failures.report(error)
+    if failures.count:
+        raise Exit(BAD_INPUT)
 
 
 def print_json(rows: Rows) -> None:
@@ -146,14 +161,22 @@ def follow(
 
         with closing(run(job, feed, watch, look)) as chunks:
             for chunk in chunks:
-                if chunk.rows.count:
-                    for sink in sinks:
-                        sink(chunk)
-                tally.add(chunk)
-                for error in dict.fromkeys(chunk.faults):
-                    failures.report(error)
+                with uninterrupted():  # so that the files and the summary hold the same chunks
+                    _deliver(chunk, sinks, tally)
+                    for error in dict.fromkeys(chunk.faults):
+                        failures.report(error)
                 look()
                 del chunk  # a large one must be freed before the next is read
+
+
+def _deliver(chunk: "Chunk", sinks: list[Sink], tally: "Tally") -> None:
+    try:
+        for sink in sinks if chunk.rows.count else ():
+            sink(chunk)
+    except (BrokenPipeError, UnwritableStream):  # the files come first, so they have the chunk
+        tally.add(chunk)
+        raise
+    tally.add(chunk)
 
 
 def _steps_within(watch: "Watch") -> str:

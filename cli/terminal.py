@@ -7,13 +7,14 @@ are escaped.
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from gpuhk.report.table import Table
 from gpuhk.report.text import printable
+from gpuhk_cli.pipes import UnwritableStream
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -28,9 +29,13 @@ _open_bars: list["Progress"] = []
 def _console(stderr: bool) -> "Console":
     from rich.console import Console
 
+    class Plain(Console):
+        def on_broken_pipe(self) -> None:
+            raise BrokenPipeError  # rich would exit with status 1
+
     # In a terminal lines break between words; in a pipe a message stays one line.
     piped = not (sys.stderr if stderr else sys.stdout).isatty()
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=piped)
+    return Plain(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=piped)
 
 
 def say(text: str = "") -> None:
@@ -38,20 +43,21 @@ def say(text: str = "") -> None:
     print(printable(text))
 
 
-def note(text: str) -> None:
-    """Print a message to standard error."""
+def note(text: str, style: str | None = None) -> None:
+    """Print a message to standard error. If nobody reads that any more, the work goes on."""
     if sys.stderr.isatty():
-        _console(True).print(printable(text))
-    else:  # the same, without the time that rich takes to load
+        _console(True).print(printable(text), style=style)
+        return
+    with suppress(BrokenPipeError, UnwritableStream):  # without rich, which is slow to load
         print(printable(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
-    _console(True).print(f"warning: {printable(text)}", style="yellow")
+    note(f"warning: {text}", "yellow")
 
 
 def complain(text: str) -> None:
-    _console(True).print(f"error: {printable(text)}", style="red")
+    note(f"error: {text}", "red")
 
 
 def facts(pairs: dict[str, Any], show: Callable[[str], None] = say) -> None:
@@ -59,6 +65,17 @@ def facts(pairs: dict[str, Any], show: Callable[[str], None] = say) -> None:
     for label, value in pairs.items():
         if value is not None:
             show(f"{label:<12} {value}")
+
+
+@contextmanager
+def block_to_paste() -> Iterator[None]:
+    """Fence what is printed meanwhile as code in Markdown, for pasting into an issue."""
+    say("Paste this block into an issue:")
+    say("```text")
+    try:
+        yield
+    finally:
+        say("```")
 
 
 def show_table(table: Table) -> None:
