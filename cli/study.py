@@ -44,6 +44,7 @@ def run(
             threads,
             scheduler,
             lambda x: update(x.done, x.total, f"{x.done}/{x.total} {x.cell}"),
+            note,
         )
     redone = f", of which {end.redone:,} were damaged or outgrown" if end.redone else ""
     note(f"Kept {end.kept:,} shards and computed {end.total - end.kept:,}{redone}.")

@@ -1,26 +1,22 @@
 """Run a plan's missing tasks, on this machine's threads or on a Dask cluster."""
 
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import cache, partial
-from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 
-from gpuhk import __version__
 from gpuhk.instances.random.families import MATRIX_FAMILIES
-from gpuhk.runtime.errors import GpuhkError
 from gpuhk.runtime.machine import free_memory, thread_count
 from gpuhk.runtime.threads import Deadline, in_order
+from gpuhk.study.cluster import Finished, on_cluster
 from gpuhk.study.plan import Plan
 from gpuhk.study.rows import ascents_in, is_current_ascent
 from gpuhk.study.store import Store
 from gpuhk.study.tasks import Task, as_one, compute, gpu_capacity, in_groups, split_rows, tasks_of
-
-Finished = Generator[tuple[Task, pa.Table], None, None]
 
 
 class StudyProgress(NamedTuple):
@@ -40,17 +36,19 @@ def run_study(
     threads: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[StudyProgress], None] = lambda _: None,
+    tell: Callable[[str], None] = lambda _: None,
 ) -> StudyProgress:
     """Compute and store the shards that the folder lacks.
 
-    `scheduler` is the address of a Dask scheduler. If a study is resumed with another ascent, that
-    ascent also bounds the instances that were solved exactly before, which measures its shortfall.
+    `scheduler` is the address of a Dask scheduler, and `tell` hears if that has no workers. If a
+    study is resumed with another ascent, that ascent also bounds the instances that were solved
+    exactly before, which measures its shortfall.
     """
     store, workers = Store(folder), thread_count(threads)
 
     def computed(tasks: list[Task]) -> closing[Finished]:
         if scheduler:
-            return closing(_on_cluster(tasks, backend, scheduler))
+            return closing(on_cluster(tasks, backend, scheduler, tell))
         return closing(_locally(tasks, backend, workers))
 
     with store.writing(plan):
@@ -104,52 +102,3 @@ def _locally(tasks: list[Task], backend: str, threads: int) -> Finished:
     with closing(in_order(work, groups, workers, deadline.interrupt)) as finished:
         for done in finished:
             yield from done
-
-
-def _on_cluster(tasks: list[Task], backend: str, address: str) -> Finished:
-    """Run the tasks by Dask, with at most two groups submitted per thread of its workers."""
-    try:
-        import distributed
-    except ImportError as error:
-        raise GpuhkError(
-            'a scheduler needs Dask: pip install ".[cluster]" in gpuhk\'s folder'
-        ) from error
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise GpuhkError(f"cannot reach the Dask scheduler at {address}: {error}") from error
-    with client:
-
-        @cache
-        def capacity_of_a_worker(label: str, n: int) -> int:
-            asked = client.submit(gpu_capacity, backend, label, n, pure=False)
-            return 0 if asked.exception() else asked.result()  # the tasks will report any error
-
-        waiting = in_groups(tasks, capacity_of_a_worker)
-        finished = distributed.as_completed(loop=client.loop)
-        submitted: dict[Any, list[Task]] = {}
-        while True:
-            free_slots = 2 * max(sum(client.nthreads().values()), 1) - len(submitted)
-            for group in islice(waiting, max(free_slots, 0)):
-                task = as_one(group)._asdict()
-                future = client.submit(_remotely, task, backend, __version__, pure=False)
-                submitted[future] = group
-                finished.add(future)
-            if not submitted:
-                return
-            group = submitted.pop(future := next(finished))
-            try:
-                rows = future.result()
-            except Exception as error:  # whatever a worker or the scheduler raised
-                raise GpuhkError(
-                    f"the cluster failed on {group[0].label}, N = {group[0].n}: {error!r}. "
-                    "Finished shards are kept; run again to resume"
-                ) from error
-            yield from split_rows(group, rows)
-
-
-def _remotely(task: dict[str, Any], backend: str, version: str) -> pa.Table:
-    """Compute a task on a worker, which must have the client's version of gpuhk."""
-    if version != __version__:
-        raise GpuhkError(f"a worker has gpuhk {__version__}, and the client {version}")
-    return compute(Task(**task), backend)
