@@ -1,14 +1,17 @@
 """`gpuhk bench` times the back ends and LKH, or compares two saved runs."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk_cli import common
 from gpuhk_cli import options as opt
-from gpuhk_cli.terminal import progress_bar
+from gpuhk_cli.terminal import block_to_paste, facts, progress_bar, say
+
+if TYPE_CHECKING:
+    from gpuhk.bench.runs import Run
 
 
 def bench(
@@ -53,7 +56,7 @@ def bench(
     Example: gpuhk bench -n 100,1000 --out gpu.json
     Example: gpuhk bench --compare cpu.json gpu.json --plot both.png
     """
-    from gpuhk.bench.runs import Run, bench_tables
+    from gpuhk.bench.runs import Run
     from gpuhk.bench.throughput import BenchPlan, run_bench
 
     common.check_files(compare or [], out, plot=plot)
@@ -79,11 +82,26 @@ def bench(
             raise GpuhkError("--sizes must be 4 or more")
         with progress_bar() as update:
             runs = {"run": run_bench(plan, update)}
+    try:
+        _show(runs, as_json)
+    finally:  # neither way to the results may lose them for the other
         if out:
             runs["run"].save(out)
-    common.show_tables(bench_tables(runs), as_json)
     if plot:
         from gpuhk.plots.bench import bench_figure
         from gpuhk.plots.canvas import save
 
         save(bench_figure(runs), plot)
+
+
+def _show(runs: dict[str, "Run"], as_json: bool) -> None:
+    from gpuhk.bench.runs import bench_tables
+
+    if as_json:
+        return common.show_tables(bench_tables(runs), as_json)
+    with block_to_paste():
+        for name, run in runs.items():
+            if len(runs) > 1:
+                say(f"== {name}")
+            facts(run.facts())
+        common.show_tables(bench_tables(runs), as_json)

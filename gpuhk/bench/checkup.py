@@ -5,21 +5,29 @@ value is not above the exact bound, up to rounding, and not far below it.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.cuda.backend import CudaBackend
-from gpuhk.ascent.cuda.devices import cuda_versions, gpu_numbers
-from gpuhk.ascent.cuda.layout import DIRECTED_VARIANTS, MOST_CITIES, VARIANTS, layout_of
-from gpuhk.ascent.stacks import ascend_one
+from gpuhk.ascent.cuda.devices import Gpu, gpu_numbers, import_cupy
+from gpuhk.ascent.cuda.layout import DIRECTED_VARIANTS, MOST_CITIES, VARIANTS, Variant, layout_of
+from gpuhk.ascent.protocol import new_monitor
+from gpuhk.ascent.stacks import ascend_one, bound_stack
 from gpuhk.instances.instance import Instance
+from gpuhk.instances.random.families import RandomClass
+from gpuhk.runtime.clock import work_time
 from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.gpus import first_line, on_gpu, ready_view
 from gpuhk.runtime.threads import Deadline
 
 _TOLERATED_SHORTFALL = 5e-3  # as a share of the exact bound
+_PER_MULTIPROCESSOR = 24  # instances in a full launch; more than one can hold at a time
 
 
 class Check(NamedTuple):
@@ -75,31 +83,76 @@ def check_backends() -> Iterator[Check]:
         yield Check("cuda", "unusable", str(error))
     for number in gpus:
         try:
-            choice = choose("cuda", devices=[number])
+            choice = choose("cuda", devices=[number], recheck="all")
         except GpuhkError as error:
             yield Check("cuda", "unusable", str(error))
             continue
-        yield _check("cuda", choice, choice.backend.description, known_instances())
-        yield from _check_variants(choice)
+        with closing(choice):
+            gpu = cast(CudaBackend, choice.backend).gpus[0]
+            yield _check("cuda", choice, choice.backend.description, known_instances())
+            yield from _check_variants(choice, gpu)
+            yield _tried("cuda batch", partial(_check_full_launch, choice, gpu))
     for choice in (choose("cpu"), choose("numpy")):
         yield _check(choice.backend.name, choice, choice.backend.description, known_instances())
 
 
-def _check_variants(choice: Choice) -> Iterator[Check]:
+def _check_variants(choice: Choice, gpu: Gpu) -> Iterator[Check]:
     """Check each compiled variant of the kernel, on an instance just large enough to need it."""
-    gpu = cast(CudaBackend, choice.backend).gpus[0]
     sizes = {
         layout_of(n, 2, gpu.shared_limit, is_plain).variant: n
         for n in range(MOST_CITIES, 19, -1)
         for is_plain in (False, True)
     }
     sizes |= {variant: variant.cities for variant in DIRECTED_VARIANTS}
-    setting = f"GPU {gpu.number}, sm_{gpu.capability}, {cuda_versions()}"
-    for variant in VARIANTS:
-        n = sizes[variant]
-        known = _polygon(n, 2 if variant.is_plain or not variant.cities else 3)
-        instances = [_with_tolls(*known) if variant.is_directed else known]
-        yield _check(f"cuda {variant.name}", choice, f"{setting}, N = {n}", instances)
+    for variant in filter(sizes.__contains__, VARIANTS):
+        check = partial(_check_variant, choice, gpu, variant, sizes[variant])
+        yield _tried(f"cuda {variant.name}", check)
+
+
+def _check_variant(choice: Choice, gpu: Gpu, variant: Variant, n: int, name: str) -> Check:
+    def resources() -> str:
+        kernel = gpu.kernel(variant)
+        return f"{kernel.num_regs} registers, {kernel.local_size_bytes} local bytes"
+
+    known = _polygon(n, 2 if variant.is_plain or not variant.cities else 3)
+    instances = [_with_tolls(*known) if variant.is_directed else known]
+    setting = f"GPU {gpu.number}, N = {n}, {on_gpu(gpu.number, resources).result()}"
+    return _check(name, choice, setting, instances)
+
+
+def _check_full_launch(choice: Choice, gpu: Gpu, name: str) -> Check:
+    """Bound enough instances to fill the GPU, as a race may show only then.
+
+    The results from an array on the host and from one on the GPU must be the same to the last bit.
+    """
+    stack = RandomClass().draw(100, 0, 0, _PER_MULTIPROCESSOR * gpu.multiprocessors)
+    array = ready_view(on_gpu(gpu.number, lambda: import_cupy().asarray(stack.data)).result())
+    runs = ((stack, choose("cpu")), (stack, choice), (replace(stack, data=array), choice))
+    on_cpu, first, second = (bound_stack(*x, "default", new_monitor())[0].values for x in runs)
+    shortfalls, differing = 1 - first / on_cpu, np.count_nonzero(first != second)
+    is_right = not differing and shortfalls.max() <= _TOLERATED_SHORTFALL
+    detail = (
+        f"GPU {gpu.number}, {len(stack):,} instances of 100 cities; below the CPU's bounds by "
+        f"{shortfalls.mean():.4%} on average and {shortfalls.max():.4%} at most; "
+        f"{differing:,} differ in a second run"
+    )
+    return Check(name, "ok" if is_right else "wrong", detail)
+
+
+def _tried(name: str, check: Callable[[str], Check]) -> Check:
+    """Run a check, and add the time that it took. If it fails in any way, the others still run."""
+    began = work_time()
+    try:
+        done = check(name)
+    except Exception as error:
+        return Check(name, "wrong", _cause(error))
+    return done._replace(detail=f"{done.detail}; {work_time() - began:.2f} s")
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, GpuhkError):
+        return str(error)
+    return f"{type(error).__name__}: {first_line(error)}"
 
 
 def _with_tolls(instance: Instance, exact: float) -> tuple[Instance, float]:
@@ -132,9 +185,9 @@ def _check(
 def _fault(choice: Choice, instance: Instance, exact: float) -> str | None:
     """Describe what is wrong with the back end's bound, or return None if it passes."""
     try:
-        value = ascend_one(instance, choice, "default", Deadline()).values[0]
-    except GpuhkError as error:
-        return str(error)
+        value = float(ascend_one(instance, choice, "default", Deadline()).values[0])
+    except Exception as error:
+        return _cause(error)
     if exact * (1 - _TOLERATED_SHORTFALL) <= value <= exact * (1 + 1e-13):
         return None
     return f"{instance.name}: {value!r} where the exact bound is {exact!r}"

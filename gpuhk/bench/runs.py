@@ -38,6 +38,15 @@ class Run(NamedTuple):
     skipped: dict[str, str]  # why a contestant, or one of its cases, did not run
     setting: dict[str, Any]  # hardware, versions and options
 
+    def facts(self) -> dict[str, Any]:
+        """Return the setting as one list. A run from an earlier version lacks some sections."""
+        sections = (self.setting.get(x) for x in ("versions", "hardware", "gpus", "back ends"))
+        found = {k: x for part in sections if isinstance(part, dict) for k, x in part.items()}
+        if isinstance(plan := self.setting.get("plan"), dict):
+            options = (name for name in ("effort", "rounds", "seconds", "seed") if name in plan)
+            found["options"] = " ".join(f"--{name} {plan[name]}" for name in options)
+        return found
+
     def save(self, path: Path) -> None:
         stored = {"format": BENCH_FORMAT, "version": BENCH_VERSION, **self._asdict()}
         stored["rows"] = [row._asdict() for row in self.rows]
@@ -70,6 +79,7 @@ def bench_tables(runs: dict[str, Run]) -> list[Table]:
         Column("over_lkh", "over LKH", "{:,.1f}x".format),
         Column("shortfall", "shortfall", "{:.4f}%".format),
         Column("worst_shortfall", "worst", "{:.4f}%".format),
+        Column("instances", "per turn", "{:,}".format),
     ]
     tables: dict[str, Table] = {}
     for name, run in runs.items():
@@ -79,7 +89,8 @@ def bench_tables(runs: dict[str, Run]) -> list[Table]:
             over = row.rate / peer[row.family, row.n] if (row.family, row.n) in peer else None
             who = _in_run(runs, name, row.contestant)
             spread = (row.fastest - row.slowest) / 2 / row.rate
-            table.add(row.n, who, row.rate, spread, over, row.shortfall, row.worst_shortfall)
+            shortfalls = (row.shortfall, row.worst_shortfall)
+            table.add(row.n, who, row.rate, spread, over, *shortfalls, row.instances)
     for table in tables.values():
         table.rows.sort(key=lambda row: row["n"])
     reasons = [

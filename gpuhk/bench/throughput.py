@@ -12,12 +12,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gpuhk.ascent.choice import BACKENDS, Choice, choose
 from gpuhk.bench.lkh import require_lkh, run_lkh
 from gpuhk.bench.runs import LKH, Measurement, Run
+from gpuhk.bench.setting import gpu_setting
 from gpuhk.formats.outputs.generated import TSPLIB_SCALE, tsplib_lines
 from gpuhk.instances.random.families import RandomClass
 from gpuhk.instances.stack import Stack
@@ -49,11 +51,9 @@ class BenchPlan:
 
 
 def run_bench(plan: BenchPlan, progress: Callable[[int, int, str], None] = lambda *_: None) -> Run:
-    run = Run(
-        [],
-        {},
-        {"hardware": hardware(), "versions": versions(), "plan": asdict(plan), "back ends": {}},
-    )
+    setting: dict[str, Any] = {"hardware": hardware(), "versions": versions(), "plan": asdict(plan)}
+    gpus = gpu_setting() if "cuda" in plan.contestants else {}
+    run = Run([], {}, setting | {"gpus": gpus, "back ends": {}})
     cases = [(RandomClass.named(label), n) for label in plan.classes for n in plan.sizes]
     contestants = _contestants(plan, run)
     for done, (family, n) in enumerate(cases):
@@ -105,16 +105,20 @@ def _measure(
             stacks[name] = _stack_for_a_turn(contestant, plan, family, judged, seconds)
         except GpuhkError as error:
             skipped[f"{name} at N = {n}"] = str(error)
-    rates = [
-        [len(stack) / contestants[name](stack)[1] for name, stack in stacks.items()]
-        for _ in range(plan.rounds)
-    ]
+    rates: dict[str, list[float]] = {name: [] for name in stacks}
+    for _ in range(plan.rounds):
+        for name in list(rates):
+            try:
+                rates[name].append(len(stacks[name]) / contestants[name](stacks[name])[1])
+            except GpuhkError as error:
+                skipped[f"{name} at N = {n}"] = str(error)
+                del rates[name]
     rows = []
-    for (name, stack), own in zip(stacks.items(), np.transpose(rates), strict=True):
+    for name, own in rates.items():
         median, slowest, fastest = np.quantile(own, [0.5, 0, 1]).tolist()
         mean, worst = float(shortfalls[name].mean()), float(shortfalls[name].max())
         figures = (median, slowest, fastest, mean, worst)
-        rows.append(Measurement(name, family.label, n, *figures, len(stack), warm_ups[name]))
+        rows.append(Measurement(name, family.label, n, *figures, len(stacks[name]), warm_ups[name]))
     return rows
 
 

@@ -110,7 +110,7 @@ def limited_allocator(most, error):
 
 
 @pytest.mark.parametrize("kind", ["pool", "no pool", "RMM"])
-def test_stacks_halve_when_memory_runs_out_and_stay_so(machine, monkeypatch, kind):
+def test_stacks_halve_when_memory_runs_out(machine, monkeypatch, kind):
     from cupy import cuda
 
     expected = gpuhk.batch(POINTS, backend="cuda").values
@@ -132,7 +132,7 @@ def test_stacks_halve_when_memory_runs_out_and_stay_so(machine, monkeypatch, kin
 def test_an_instance_that_fits_alone_waits_for_the_other_stream(machine):
     import cupy
 
-    gpu, solution_file, failed = (
+    gpu, holding, failed = (
         choose("cuda").backend.gpus[0],
         threading.Event(),
         threading.Event(),
@@ -140,20 +140,20 @@ def test_an_instance_that_fits_alone_waits_for_the_other_stream(machine):
 
     def hold_the_memory():
         with streams.in_stream(gpu, 1):
-            solution_file.set()
+            holding.set()
             failed.wait(60)
             time.sleep(0.3)
-            solution_file.clear()
+            holding.clear()
 
     def allocate(size):
-        if solution_file.is_set():
+        if holding.is_set():
             failed.set()
             raise MemoryError
         return cupy.get_default_memory_pool().malloc(size)
 
     cupy.cuda.set_allocator(allocate)
     threading.Thread(target=hold_the_memory).start()
-    solution_file.wait()
+    holding.wait()
     assert gpuhk.batch(POINTS[:1], backend="cuda").values[0] > 0
     assert failed.is_set()
 
@@ -165,8 +165,6 @@ def test_memory_is_given_back(machine):
     pool = cupy.get_default_memory_pool()
     before = pool.total_bytes(), cupy.get_default_pinned_memory_pool().n_free_blocks()
     gpuhk.batch(POINTS)
-    time.sleep(0.1)  # the workers let go of the back end as they end
-    mocked.settle()
     assert (pool.total_bytes(), cupy.get_default_pinned_memory_pool().n_free_blocks()) == before
 
 
@@ -239,7 +237,8 @@ def test_doctor_tries_every_variant(machine):
     checks = list(check_backends())
     assert {x.state for x in checks} == {"ok"}
     assert {x.variant for x in machine.launches} == {x.name for x in layout.VARIANTS}
-    assert all("sm_80, driver for CUDA 12.9, NVRTC" in x.detail for x in checks[1:-2])
+    assert all("99 registers, 0 local bytes" in x.detail for x in checks[1:-3])
+    assert "48 instances of 100 cities" in checks[-3].detail
 
 
 def test_beyond_the_limit_auto_uses_the_cpu(machine, monkeypatch):
@@ -283,15 +282,31 @@ def _status(function, number):
     return inject
 
 
+def _volta_under_cuda_13(monkeypatch):
+    monkeypatch.setattr(mocked.machine, "capability", (7, 0))
+    monkeypatch.setattr(devices._nvrtc(), "getSupportedArchs", lambda: (75, 80, 90, 120))
+
+
+def _no_memory_for_the_module(monkeypatch):
+    import cupy
+
+    monkeypatch.setattr(cupy, "RawModule", _raise(cupy.cuda.runtime.CUDARuntimeError(2)))
+
+
 REASONS = {
     "CuPy is not installed; pip": lambda x: x.setitem(sys.modules, "cupy", None),
     "CuPy does not load .Read-only": _break_import,
-    "driver is missing": _status("getDeviceCount", 35),
     "CUDA does not start .cudaErrorInitializationError": _status("getDeviceCount", 3),
     "device 0 cannot be used .cudaErrorIllegalAddress": _status("memGetInfo", 700),
     "sees no device": lambda x: x.setattr(mocked.machine, "devices", 0),
     "compilation failed": lambda x: x.setattr(devices, "kernel_source", lambda _: "nonsense"),
-    "capability 99.0 .*NVRTC": lambda x: x.setattr(mocked.machine, "capability", (99, 0)),
+    "capability 99.0, .*NVRTC.*cuda13": lambda x: x.setattr(mocked.machine, "capability", (99, 0)),
+    "capability 6.1, .*need 7.0 or newer; use a newer card": lambda x: x.setattr(
+        mocked.machine, "capability", (6, 1)
+    ),
+    "capability 7.0, .*NVRTC.*cuda12": _volta_under_cuda_13,
+    "driver is missing or too old.*extra cuda12": _status("getDeviceCount", 35),
+    "cannot be used .*cudaErrorMemoryAllocation": _no_memory_for_the_module,
 }
 
 
@@ -305,6 +320,20 @@ def test_auto_says_why_and_cuda_never_falls_back(machine, monkeypatch, reason):
     assert choice.backend.name == "cpu"
     assert re.search(reason, choice.reason)
     assert "\n" not in choice.reason
+
+
+@pytest.mark.parametrize(
+    ("needs", "advice"),
+    [
+        (["nvidia-cudnn-cu13==9.24", "cuda-toolkit==13.0.3"], r"\[cuda13\].*installed PyTorch"),
+        (["nvidia-cuda-nvrtc-cu12==12.8.93"], r"\[cuda12\].*installed PyTorch"),
+        (["sympy"], r"\[cuda13\].*or cuda12 if nvidia-smi"),
+    ],
+)
+def test_the_extra_that_is_advised_fits_pytorch(monkeypatch, needs, advice):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr("importlib.metadata.requires", {"torch": needs}.get)
+    assert re.search(advice, choose("auto").reason)
 
 
 def test_cupy_loads_where_the_home_folder_is_not_writable(tmp_path):
