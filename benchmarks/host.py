@@ -2,8 +2,8 @@
 
 `gpuhk.batch` runs over the real CuPy and the mocked driver of the tests, with a kernel that takes
 no time. All else is real: the checks of the input, the copies, the recheck and the results. The
-mocked driver makes a GPU's own copies on the CPU, so its time is shown apart. So is the time that the
-system takes to supply fresh memory for the penalties, which is part of the host's.
+mocked driver makes a GPU's own copies on the CPU, so its time is shown apart. So is the time that
+the system takes to supply fresh memory for the penalties, which is part of the host's.
 """
 
 import cProfile
