@@ -1,4 +1,4 @@
-"""The host's finish of a GPU's ascents: tree distances, and the LP on awkward costs."""
+"""The host's finish of a GPU's ascents: the short cuts, and the LP on awkward costs."""
 
 import csv
 import runpy
@@ -52,6 +52,18 @@ def test_tree_distances_get_their_exact_bound(gpu, place):
     costs, lengths = zip(*(aisles(random, 100) for _ in range(2)), strict=True)
     found = gpuhk.batch(place(np.array(costs)), backend=gpu, effort="fast")
     assert found.values.tolist() == list(lengths)
+
+
+@pytest.mark.parametrize("place", [np.asarray, on_device])
+def test_many_cities_at_few_places_are_merged(gpu, place):
+    places = np.random.default_rng(0).random((25, 2))
+    points = places[None, np.arange(400) % 25]
+    found = gpuhk.batch(place(points), backend=gpu, effort="fast")
+    exact = gpuhk.exact(gpuhk.Instance.from_points(places), "highs").value
+    assert found.settled[0]
+    assert exact * (1 - 1e-3) < found.values[0] <= exact * (1 + 1e-12)
+    costs = np.linalg.norm(points[0, :, None] - points[0], axis=2)
+    assert one_tree_value(costs, found.penalties[0]) == pytest.approx(found.values[0], rel=1e-11)
 
 
 @pytest.mark.parametrize("symmetric", [True, False])

@@ -2,7 +2,7 @@
 
 It gives each stack to an idle CUDA stream of one of the GPUs, cuts the stack into smaller pieces
 if memory runs out, and has the CPU recheck the results before it returns them. The CPU also
-finishes the instances with tree distances, as on its own back end; see `cpu/tree_metric.py`.
+finishes the few instances for which it has a short cut; see `short_cuts.py`.
 
 The kernel proves each bound itself, by a 1-tree of the complete graph in float64. The *recheck*
 guards against a faulty GPU: the CPU recomputes values from their penalties, and a mismatch is an
@@ -15,7 +15,6 @@ data are invalid or asymmetric (FAULTY), or that some of its edges are forbidden
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
@@ -24,7 +23,6 @@ import numpy as np
 from gpuhk.ascent.cuda import launch
 from gpuhk.ascent.cuda.allowance import Allowance
 from gpuhk.ascent.cuda.arguments import FAULTY, FORBIDDEN_EDGES
-from gpuhk.ascent.cuda.arrays import chosen_on_host
 from gpuhk.ascent.cuda.devices import Gpu, gpu_numbers, open_gpu
 from gpuhk.ascent.cuda.layout import DIRECTED_VARIANTS, MOST_CITIES
 from gpuhk.ascent.cuda.streams import STREAMS, give_back_memory, in_stream
@@ -113,12 +111,13 @@ class CudaBackend:
         on_device = not isinstance(stack.data, np.ndarray)
         if on_device and (findings & FAULTY).any():
             raise NeedsChecking  # the data may be invalid, asymmetric, or nearly symmetric
-        from gpuhk.ascent.cuda.recheck import recheck  # Numba's kernels are slow to load
+        # The imports are here as Numba's kernels are slow to load.
+        from gpuhk.ascent.cuda.recheck import recheck
+        from gpuhk.ascent.cuda.short_cuts import take_short_cuts
 
         seconds = math.inf if self._rechecks_all else _RECHECK_SHARE * seconds
         recheck(gpu.number, stack, bounds, seconds)
-        if not schedule.directed:
-            _finish_trees(stack, corners, bounds, monitor)
+        take_short_cuts(stack, corners, schedule, monitor, bounds)
         for k in np.flatnonzero(findings & FORBIDDEN_EDGES).tolist() if on_device else ():
             if exceeds_every_tour(stack.part(k, k + 1).on_host().data[0], bounds.values[k]):
                 bounds.values[k] = np.inf
@@ -172,12 +171,3 @@ class CudaBackend:
 def _corners(stack: Stack) -> Any:
     """View the data of each instance's first few cities, which are cheap to fetch from a GPU."""
     return stack.data[:, :_CORNER, :_CORNER] if stack.metric == MATRIX else stack.data[:, :_CORNER]
-
-
-def _finish_trees(stack: Stack, corners: np.ndarray, bounds: Bounds, monitor: np.ndarray) -> None:
-    """Put the exact bound in place of the ascent's, where the costs are distances in a tree."""
-    from gpuhk.ascent.cpu.tree_metric import passing_four_point_test, solve_trees
-
-    if (indices := passing_four_point_test(replace(stack, data=corners))).size:
-        trees = solve_trees(chosen_on_host(stack, indices), monitor)
-        bounds.put(indices[trees.indices], (trees.values, trees.penalties, True, 0))
