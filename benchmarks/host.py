@@ -2,12 +2,15 @@
 
 `gpuhk.batch` runs over the real CuPy and the mocked driver of the tests, with a kernel that takes
 no time. All else is real: the checks of the input, the copies, the recheck and the results. The
-mocked driver makes a GPU's own copies on the CPU, so its time is shown apart. So is the time that
-the system takes to supply fresh memory for the penalties, which is part of the host's.
+mocked driver makes a GPU's own copies on the CPU, so its part of the CPU time is shown too.
+
+The system's time goes on supplying fresh memory for the results. That can take thirty times as long
+in a virtual machine that hands its free pages back, so run this with nothing else going on.
 """
 
 import cProfile
 import ctypes
+import os
 import pstats
 import sys
 import threading
@@ -41,14 +44,12 @@ def as_an_a100(machine: mocked.Machine, value: float) -> None:
 
 
 def measure(machine: mocked.Machine, points: np.ndarray) -> tuple[float, ...]:
-    """Return the seconds on the clock, and the CPU's for the host, the driver and fresh memory."""
-    began, used, machine.seconds = time.perf_counter(), time.process_time(), 0.0
+    """Return the seconds on the clock, in user code, in the system, and in the mocked driver."""
+    began, before, machine.seconds = time.perf_counter(), os.times(), 0.0
     found = gpuhk.batch(points, backend="cuda")
-    clock, used = time.perf_counter() - began, time.process_time() - used
-    del found
-    began = time.process_time()
-    np.ones((COUNT, CITIES))
-    return clock, used - machine.seconds, machine.seconds, time.process_time() - began
+    clock, after = time.perf_counter() - began, os.times()
+    assert len(found.values) == len(points)
+    return clock, after.user - before.user, after.system - before.system, machine.seconds
 
 
 def profile(points: np.ndarray) -> None:
@@ -78,10 +79,10 @@ def main() -> None:
             if "--profile" in sys.argv:
                 return profile(points)
             clock, *used = np.median([measure(machine, points) for _ in range(ROUNDS)], axis=0)
-        host, driver, fresh = (f"{seconds / COUNT * 1e6:.2f} µs" for seconds in used)
+        user, system, driver = (f"{seconds / COUNT * 1e6:.2f} µs" for seconds in used)
         print(
             f"{kind.__name__}: {COUNT / clock:,.0f} instances per second. CPU time for each: "
-            f"host {host}, mocked driver {driver}; filling fresh memory alone takes {fresh}",
+            f"user {user} and system {system}, of which the mocked driver {driver}",
             flush=True,
         )
 
