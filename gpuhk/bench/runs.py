@@ -40,8 +40,10 @@ class Run(NamedTuple):
 
     def facts(self) -> dict[str, Any]:
         """Return the setting as one list. A run from an earlier version lacks some sections."""
-        sections = (self.setting.get(x) for x in ("versions", "hardware", "gpus", "back ends"))
+        sections = (self.setting.get(x) for x in ("versions", "hardware", "gpus"))
         found = {k: x for part in sections if isinstance(part, dict) for k, x in part.items()}
+        if isinstance(backends := self.setting.get("back ends"), dict):
+            found |= {f"back end {name}": what for name, what in backends.items()}
         if isinstance(plan := self.setting.get("plan"), dict):
             options = (name for name in ("effort", "rounds", "seconds", "seed") if name in plan)
             found["options"] = " ".join(f"--{name} {plan[name]}" for name in options)

@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -29,7 +30,7 @@ def block_of(line, status=0):
     return re.fullmatch(r"Paste .*\n```text\n((?:.*\n)*)```\n", result.stdout)[1]
 
 
-@pytest.mark.parametrize("line", ["doctor", BENCH])
+@pytest.mark.parametrize("line", ["doctor", f"{BENCH},numpy"], ids=["doctor", "bench"])
 def test_the_block_names_the_card_and_the_software(line):
     block = block_of(line)
     for fact in (
@@ -39,6 +40,7 @@ def test_the_block_names_the_card_and_the_software(line):
         "cupy-cuda1",
         "nvidia-cuda-nvrtc",
         "processor",
+        f"numpy        {np.__version__}",
     ):
         assert fact in block
 
