@@ -159,3 +159,10 @@ def test_a_full_disk_behind_standard_output_is_named(tmp_path, line):
 def test_a_run_without_standard_output(tmp_path):
     assert started(BATCH, tmp_path, preexec_fn=lambda: os.close(1)).returncode == 0
     assert rows_in(tmp_path / "rows.csv") == 12
+
+
+def test_reading_a_text_leaves_no_file_unclosed(write, tmp_path, monkeypatch):
+    write("0 0\n3 0\n3 4\n0 4\n1 1\n", "points.txt")
+    monkeypatch.setenv("PYTHONWARNINGS", "always::ResourceWarning")
+    ended = started("batch points.txt --backend cpu", tmp_path)
+    assert (ended.returncode, "unclosed" in ended.stderr) == (0, False)

@@ -88,7 +88,10 @@ class Source(NamedTuple):
         `any_length` lifts the limit on a line's length, for a text that is held whole anyway.
         """
         longest = -1 if any_length else LONGEST_LINE
-        reader = io.TextIOWrapper(self.stream, _encoding(self.head), "gpuhk-legacy")
+        with io.TextIOWrapper(self.stream, _encoding(self.head), "gpuhk-legacy") as reader:
+            yield from self._blocks_of(reader, longest)
+
+    def _blocks_of(self, reader: IO[str], longest: int) -> Iterator[Block]:
         line = 1
         while text := reader.read(_BLOCK):
             if "\0" not in text:
