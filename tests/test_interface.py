@@ -15,7 +15,7 @@ from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.instances.metrics import METRICS
 from gpuhk.runtime import choices
 
-METHODS = ("from_points", "from_matrix", "costs")
+METHODS = ("from_points", "from_matrix", "from_roads", "costs", "walk")
 PUBLIC = {name: getattr(gpuhk, name) for name in gpuhk.__all__}
 PUBLIC |= {name: getattr(gpuhk.Instance, name) for name in METHODS}
 FUNCTIONS = [name for name, value in PUBLIC.items() if not inspect.isclass(value)]

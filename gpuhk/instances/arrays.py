@@ -15,6 +15,15 @@ def is_array(values: Any) -> bool:
     return hasattr(values, "shape") or hasattr(values, "__dlpack__")
 
 
+def is_sparse(values: Any) -> bool:
+    """Whether this is a SciPy sparse matrix. SciPy is slow to import, so most values spare it."""
+    if not hasattr(values, "tocoo"):
+        return False
+    from scipy.sparse import issparse
+
+    return issparse(values)
+
+
 def is_on_gpu(values: Any) -> bool:
     try:
         return values.__dlpack_device__()[0] in _DLPACK_CUDA
@@ -23,7 +32,14 @@ def is_on_gpu(values: Any) -> bool:
 
 
 def real_array(values: Any, what: str) -> np.ndarray:
-    """Return the values as a host array of real numbers, without a copy if they are one already."""
+    """Return the values as a host array of real numbers, without a copy if they are one already.
+
+    A sparse matrix holds costs, and its missing entries become infinite.
+    """
+    if is_sparse(values):
+        from gpuhk.instances.graphs import dense_costs
+
+        return dense_costs(values, what)
     try:
         array = np.asarray(_on_host(values))
         if array.dtype.kind in "fiub":

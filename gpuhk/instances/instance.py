@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpuhk.instances.arrays import real_array
+from gpuhk.instances.arrays import is_sparse, real_array
 from gpuhk.instances.checks import LARGEST_COST, check_points
 from gpuhk.instances.matrices import (
     checked_matrices,
@@ -28,10 +28,15 @@ from gpuhk.runtime.choices import PointMetricName
 from gpuhk.runtime.errors import GpuhkError, require_choice
 from gpuhk.runtime.machine import require_memory
 
+if TYPE_CHECKING:
+    from gpuhk.instances.roads import Roads, Walk
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """Cities and their costs. Make one with `from_points`, `from_matrix` or `gpuhk.load`.
+    """Cities and their costs.
+
+    Make one with `from_points`, `from_matrix`, `from_roads` or `gpuhk.load`.
 
     Cities count from 0. Attributes that are not listed here are internal.
 
@@ -69,7 +74,7 @@ class Instance:
     name: str = "instance"
     ids: np.ndarray | None = field(default=None, kw_only=True)  # as in its file; None is 1..N
     labels: Sequence[str] | None = field(default=None, kw_only=True)  # the cities' names, if any
-    roads: Any = field(default=None, kw_only=True)  # the graph whose shortest ways are the costs
+    roads: "Roads | None" = field(default=None, kw_only=True)  # whose shortest ways are the costs
     reading: str = field(default="", kw_only=True)  # how a table or array was understood
     given_tour: np.ndarray | None = field(default=None, kw_only=True)  # as in its file, unchecked
     fixed_edges: np.ndarray = field(default_factory=lambda: NO_EDGES, kw_only=True)  # (F, 2)
@@ -137,16 +142,17 @@ class Instance:
         matrix
             The costs from rows to columns, of the shape (N, N). The diagonal is ignored. A cost
             that is infinite or above 1e200 forbids its edge. A contiguous float64 array is shared
-            and not copied, so leave it unchanged afterwards.
+            and not copied, so leave it unchanged afterwards. In a SciPy sparse matrix, the missing
+            entries are forbidden edges, and a stored zero is a cost.
         name
             What messages and rows of results call the instance.
         fixed_edges
             Pairs of cities that every tour must join, of the shape (F, 2). With asymmetric costs,
             a tour must go from the first to the second.
         symmetric
-            False takes the costs as they stand. True mirrors an empty triangle, and refuses costs
-            that differ by direction. By default the matrix decides, and any change to it comes with
-            a warning.
+            False takes the costs as they stand. True mirrors an empty triangle, or any entry that a
+            sparse matrix stores one way, and refuses costs that differ by direction. By default the
+            matrix decides, and any change to it comes with a warning.
 
         Returns
         -------
@@ -163,6 +169,10 @@ class Instance:
         False
         """
         require_symmetry_choice(symmetric)
+        if is_sparse(matrix):
+            from gpuhk.instances.graphs import dense_costs
+
+            matrix = dense_costs(matrix, name, symmetric)
         data = np.asarray(real_array(matrix, f"{name}: the matrix"), float, order="C")
         if data.ndim != 2 or data.shape[0] != data.shape[1] or data.size == 0:
             raise GpuhkError(f"{name}: a matrix needs the shape (N, N), N >= 1, not {data.shape}")
@@ -170,6 +180,59 @@ class Instance:
             checked_matrices(data[None], lambda _: name, symmetric)[0], MATRIX, name=name
         )
         return instance._fixing(fixed_edges, symmetric)
+
+    @classmethod
+    def from_roads(
+        cls,
+        graph: Any,
+        stops: Any = None,
+        name: str = "instance",
+        *,
+        weight: str | None = None,
+        symmetric: bool | None = None,
+    ) -> "Instance":
+        """Make an instance whose costs are the shortest ways between stops in a graph.
+
+        A tour may then pass any junction more than once. `walk` gives all that it passes.
+
+        Parameters
+        ----------
+        graph
+            A SciPy sparse matrix, whose junctions count from 0; a NetworkX graph of any class; or
+            edges, each (from, to, cost) or, at a cost of 1, (from, to). No cost may be negative.
+        stops
+            The junctions to visit, which become the cities in this order. By default they are all,
+            in the graph's order. A list of edges is ordered by number, or else by first mention.
+        name
+            What messages and rows of results call the instance.
+        weight
+            The attribute of NetworkX's edges that holds their costs. By default it is "weight", or
+            the only one that is named like a cost. Edges without numbers cost 1.
+        symmetric
+            True lets every road lead both ways, and False takes them as they stand. By default
+            they lead both ways if a matrix has only one triangle, or a list has no pair both ways.
+
+        Returns
+        -------
+        Instance
+
+        Raises
+        ------
+        GpuhkError
+            If a stop is unknown or unreachable, or a cost is negative or not a number.
+
+        Examples
+        --------
+        >>> roads = [("mill", "cross", 2), ("inn", "cross", 3), ("farm", "cross", 4)]
+        >>> gpuhk.Instance.from_roads(roads, ["mill", "inn", "farm"]).costs(0, [1, 2])
+        array([5., 6.])
+        """
+        from gpuhk.instances.edge_lists import graph_of
+        from gpuhk.instances.roads import road_instance, stops_among
+
+        require_symmetry_choice(symmetric)
+        graph = graph_of(graph, weight, name)
+        return road_instance(graph, stops_among(graph, stops, name), symmetric, name, name)
 
     def _fixing(self, edges: Any, symmetric: bool | None = None) -> "Instance":
         if edges is None:
@@ -228,6 +291,32 @@ class Instance:
             costs = self.metric.between(self._embedded[i], self._embedded[j], self.torus)
         return np.where(np.equal(i, j), 0.0, costs)
 
+    def walk(self, order: Any) -> list[Any]:
+        """List every junction that a tour passes, in an instance that was made from roads.
+
+        Parameters
+        ----------
+        order
+            The cities in the order of the tour, as `gpuhk.tour` gives them.
+
+        Returns
+        -------
+        list
+            The graph's own numbers or names, from the first stop back to it.
+
+        Raises
+        ------
+        GpuhkError
+            If the instance has no roads, or the order holds anything but its cities.
+
+        Examples
+        --------
+        >>> roads = [("mill", "cross", 2), ("inn", "cross", 3), ("farm", "cross", 4)]
+        >>> gpuhk.Instance.from_roads(roads, ["mill", "inn", "farm"]).walk([0, 1, 2])
+        ['mill', 'cross', 'inn', 'cross', 'farm', 'cross', 'mill']
+        """
+        return walk_of(self, order).junctions.tolist()
+
     @cached_property
     def _embedded(self) -> np.ndarray:
         return self.metric.embed(self.data)
@@ -257,6 +346,17 @@ def with_fixed_edges(
         a, b = ids[barred[0]]
         raise GpuhkError(f"{where}: no tour exists: the fixed edge from {a} to {b} is forbidden")
     return replace(instance, fixed_edges=edges)
+
+
+def walk_of(instance: Instance, order: Any) -> "Walk":
+    """Return the walk along the roads that a tour stands for."""
+    if instance.roads is None:
+        raise GpuhkError(f"{instance.name} has no roads to walk: make it with Instance.from_roads")
+    cities = real_array(order, f"{instance.name}: the order")
+    if cities.ndim != 1 or not cities.size or not np.isin(cities, np.arange(instance.n)).all():
+        raise GpuhkError(f"{instance.name}: an order lists cities from 0 to {instance.n - 1}")
+    stops = cities.astype(int).tolist()
+    return instance.roads.walk([*stops, stops[0]])
 
 
 def stand_in(instance: Instance) -> Instance:
