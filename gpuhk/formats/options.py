@@ -1,8 +1,8 @@
 """The options with which a user says what a file does not say itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import get_args
+from typing import Any, get_args
 
 from gpuhk.runtime.choices import DecimalMark, Layout
 from gpuhk.runtime.errors import GpuhkError, require_choice
@@ -20,6 +20,8 @@ class ReadOptions:
     decimal: str | None = None
     key: str | None = None  # names an array, a sheet, or a part of a JSON or GPX file
     symmetric: bool | None = None  # applies to matrices; None lets the costs decide
+    stops: Any = None  # of a road graph: a file's path, or the junctions
+    forbid_zeros: bool | None = None  # None keeps a matrix's zeros as costs, with a warning
 
     def __post_init__(self) -> None:
         if self.metric is not None:
@@ -32,19 +34,35 @@ class ReadOptions:
             require_choice("decimal mark", self.decimal, get_args(DecimalMark))
         if self.symmetric not in (None, True, False):
             raise GpuhkError(f"symmetric must be True, False or None, not {self.symmetric!r}")
+        if self.forbid_zeros not in (None, True, False):
+            raise GpuhkError(f"forbid_zeros must be True, False or None, not {self.forbid_zeros!r}")
+        if self.stops is not None and self.layout is None:
+            object.__setattr__(self, "layout", "roads")
+        if self.stops is not None and not self.wants_roads:
+            raise GpuhkError(f"--stops goes with --as roads, and not with --as {self.layout}")
+        if isinstance(self.stops, Iterator):  # each file of a folder needs them
+            object.__setattr__(self, "stops", list(self.stops))
         if isinstance(self.columns, str):
             object.__setattr__(self, "columns", self.columns.split(","))
         if self.wants_matrix and self.wants_points:
             raise GpuhkError("a matrix has no metric, torus or coordinate columns")
 
     @property
+    def wants_roads(self) -> bool:
+        return self.layout == "roads"
+
+    @property
+    def wants_edges(self) -> bool:
+        return self.layout in ("pairs", "roads")
+
+    @property
     def wants_matrix(self) -> bool:
-        return self.layout in ("matrix", "pairs") or self.metric == "explicit"
+        return self.wants_edges or self.layout == "matrix" or self.metric == "explicit"
 
     @property
     def wants_points(self) -> bool:
         """Whether the options suggest points. Three chosen columns may yet be a list of pairs."""
-        has_columns = bool(self.columns) and self.layout != "pairs"
+        has_columns = bool(self.columns) and not self.wants_edges
         return self.insists_on_points or has_columns
 
     @property

@@ -7,7 +7,7 @@ MethodName = Literal["ascent", "exact"]
 EffortName = Literal["fast", "default", "tight"]
 EngineName = Literal["auto", "cvxpy", "highs"]
 Recheck = Literal["sample", "all"]
-Layout = Literal["points", "matrix", "lines", "pairs"]
+Layout = Literal["points", "matrix", "lines", "pairs", "roads"]
 DecimalMark = Literal[".", ","]
 # These two are for type checkers. `instances/metrics.py` has the table that decides.
 PointMetricName = Literal[

@@ -6,7 +6,10 @@ import sys
 
 import numpy as np
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import scipy.io
+import scipy.sparse
 
 
 def saved(save, *arrays, **named):
@@ -195,3 +198,164 @@ MATRIX_FORMS = {
 
 def matlab(**variables):
     return saved(scipy.io.savemat, variables)
+
+
+def parquet(**columns):
+    return saved(lambda file: pq.write_table(pa.table(columns), file))
+
+
+def _dimacs_points(points):
+    rows = [["c", "stops, of a round"], ["p", "aux", "sp", "co", len(points)], ["c"]]
+    return rows + [["v", k + 1, *point] for k, point in enumerate(points)]
+
+
+def _in_cells(rows):
+    return table([[f'"{cell}"' for cell in row] for row in rows])
+
+
+POINT_FORMS |= {
+    "dimacs": lambda p: table(_dimacs_points(p), " "),
+    "dimacs from a spreadsheet": lambda p: table(_dimacs_points(p), ";").replace(".", ","),
+    "concorde": lambda p: f"{len(p)} 0\n" + "".join(f"{x:.9f} {y:.9f}\n" for x, y in p),
+    "parquet": lambda p: parquet(y=[y for _, y in p], name=names(len(p)), x=[x for x, _ in p]),
+    "parquet of lists": lambda p: parquet(load=range(len(p)), weight=range(len(p)), coords=p),
+    "parquet of structs": lambda p: parquet(position=[{"y": y, "x": x} for x, y in p]),
+    "a point per cell": lambda p: _in_cells([["n", "location"], *enumerate(map(tuple, p))]),
+    "a point per unquoted cell": lambda p: table(zip(names(len(p)), map(tuple, p), strict=True)),
+}
+MATRIX_FORMS |= {
+    "parquet": lambda m: parquet(**{str(k): column for k, column in enumerate(m)}),
+    "parquet with an index": lambda m: parquet(
+        **dict(zip(names(len(m)), m, strict=True)), __index_level_0__=names(len(m))
+    ),
+    "parquet of lists": lambda m: parquet(name=names(len(m)), row=m),
+    "parquet of pairs": lambda m: parquet(
+        **_columns(["source", "target", "km"], _pairs(m, names(len(m)), int.__lt__))
+    ),
+}
+
+
+def _columns(header, rows):
+    return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def _named(edges, name="n{}"):
+    return [[name.format(a), name.format(b), cost] for a, b, cost in edges]
+
+
+def _from_1(edges):
+    return [[a + 1, b + 1, cost] for a, b, cost in edges]
+
+
+def _both_ways(edges):
+    return [*edges, *((b, a, cost) for a, b, cost in edges)]
+
+
+def _networkx(edges, separator=" ", attributes="{{'weight': {}}}"):
+    return table([[a, b, attributes.format(cost)] for a, b, cost in edges], separator)
+
+
+def _dimacs(kind, letter, edges, n):
+    rows = [["c", "a graph"], ["p", kind, n, len(edges)]]
+    return table(rows + [[letter, *edge] for edge in edges], " ")
+
+
+def _sparse(layout, arrange=_both_ways):
+    def write(edges, n):
+        tails, heads, costs = zip(*arrange(edges), strict=True)
+        matrix = scipy.sparse.coo_array((costs, (tails, heads)), shape=(n, n))
+        return saved(scipy.sparse.save_npz, matrix.asformat(layout))
+
+    return write
+
+
+def _unweighted(edges):
+    return [edge[:2] for edge in edges]
+
+
+# Each takes the edges (a, b, cost), with a < b, of a graph whose n nodes count from 0.
+GRAPH_FORMS = {
+    "csv": lambda e, _: table([["from", "to", "km"], *e]),
+    "bare": lambda e, _: table(e, " "),
+    "both ways": lambda e, _: table(_both_ways(e), "\t"),
+    "names": lambda e, _: table(_named(e, "Stop {}"), ";").replace(".", ","),
+    "data frame": lambda e, _: table([["", "u", "v", "w"], *([k, *x] for k, x in enumerate(e))]),
+    "workbook": lambda e, _: workbook(a=[["Roads"], ["origin", "destination", "km"], *_named(e)]),
+    "parquet": lambda e, _: parquet(**_columns(["u", "v", "length"], e)),
+    "npy": lambda e, _: saved(np.save, e),
+    "json": lambda e, _: json.dumps(e),
+    "json of names": lambda e, _: json.dumps(_named(e)),
+    "records": lambda e, _: json.dumps([{"source": a, "target": b, "weight": c} for a, b, c in e]),
+    "networkx": lambda e, _: _networkx(e),
+    "networkx with commas": lambda e, _: "# roads\n" + _networkx(_named(e, "Stop {}"), ","),
+    "networkx with tuples": lambda e, _: _networkx(_named(e, "(0, {})")),
+    "networkx from a spreadsheet": lambda e, _: _networkx(
+        e, ";", "\"{{'length': np.float64({}), 'osmid': [1, 2], 'shape': <LINE (1 2, 3 4)>}}\";"
+    ),
+    "concorde": lambda e, n: table([[n, len(e)], *e], " "),
+    "concorde from 1": lambda e, n: table([[n, len(e), ""], *_from_1(e)]),
+    "concorde in a workbook": lambda e, n: workbook(a=[[n, len(e)], *e]),
+    "dimacs": lambda e, n: _dimacs("sp", "a", _from_1(_both_ways(e)), n),
+    "dimacs edges": lambda e, n: _dimacs("edge", "e", _from_1(e), n),
+    **{layout: _sparse(layout) for layout in ("csr", "csc", "coo", "dia", "bsr")},
+    "sparse triangle": _sparse("csr", list),
+    "unweighted": lambda e, _: table(_unweighted(e), " "),
+    "unweighted names": lambda e, _: table(_unweighted(_named(e))),
+    "unweighted with counts": lambda e, n: table([[n, len(e)], *_unweighted(_from_1(e))], " "),
+    "unweighted npy": lambda e, _: saved(np.save, _unweighted(e)),
+    "unweighted networkx": lambda e, _: _networkx(e, attributes="{{}}"),
+    "unweighted dimacs": lambda e, n: _dimacs("edge", "e", _unweighted(_from_1(e)), n),
+}
+
+
+def _flat(instance):
+    return np.ravel(instance).tolist()
+
+
+def _wide(sets, name, separator=","):
+    header = [name.format(k=k, axis=axis) for k in range(len(sets[0])) for axis in "xy"]
+    return table([["id", *header], *([k, *_flat(x)] for k, x in enumerate(sets))], separator)
+
+
+def _by_axis(sets):
+    return [np.transpose(x).tolist() for x in sets]
+
+
+# Each takes a list of instances, as lists of points, and writes one in each row.
+ROW_FORMS = {
+    "json cells": lambda s: _in_cells([["id", "coords"], *enumerate(s)]),
+    "one column": lambda s: _in_cells([["data"], *([x] for x in s)]),
+    "no header": lambda s: _in_cells(enumerate(s)),
+    "tuples": lambda s: _in_cells([["", "cities"], *enumerate(list(map(tuple, x)) for x in s)]),
+    "printed": lambda s: _in_cells([["", "locs"], *enumerate(printed(x, str) for x in s)]),
+    "repr": lambda s: _in_cells([["", "locs"], *enumerate(printed(x, repr) for x in s)]),
+    "unquoted": lambda s: table(
+        [["id", "points", "length"], *([k, x, 7] for k, x in enumerate(s))]
+    ),
+    "tabs and a title": lambda s: table([["Set 1"], ["id", "points"], *enumerate(s)], "\t"),
+    "flat": lambda s: _in_cells([["id", "coords"], *enumerate(map(_flat, s))]),
+    "bare numbers": lambda s: table(
+        [["id", "nodes"], *enumerate(" ".join(map(str, _flat(x))) for x in s)], ";"
+    ),
+    "semicolons in a cell": lambda s: table(
+        [["id", "coords"], *enumerate(";".join(map(str, _flat(x))) for x in s)]
+    ),
+    "bars in a cell": lambda s: table(
+        [["id", "coords"], *enumerate("|".join(f"{x} {y}" for x, y in p) for p in s)]
+    ),
+    "objects": lambda s: _in_cells(
+        [["id", "stops"], *enumerate([{"y": y, "x": x} for x, y in p] for p in s)]
+    ),
+    "a cell per axis": lambda s: _in_cells([["xs", "ys"], *_by_axis(s)]),
+    "wide": lambda s: _wide(s, "{axis}{k}"),
+    "wide with decimal commas": lambda s: _wide(s, "city_{k}_{axis}", ";").replace(".", ","),
+    "workbook": lambda s: workbook(a=[["id", "coords"], *enumerate(map(str, s))]),
+    "parquet": lambda s: parquet(id=range(len(s)), coords=s),
+    "parquet of text": lambda s: parquet(coords=list(map(json.dumps, s))),
+    "parquet, flat": lambda s: parquet(coords=list(map(_flat, s))),
+    "parquet by axis": lambda s: parquet(**_columns("xy", _by_axis(s))),
+    "parquet of structs": lambda s: parquet(stops=[[{"x": x, "y": y} for x, y in p] for p in s]),
+    "parquet, wide": lambda s: parquet(
+        **_columns([f"{axis}_{k}" for k in range(len(s[0])) for axis in "xy"], map(_flat, s))
+    ),
+}

@@ -160,7 +160,7 @@ SIDES = {
         ("<!DOCTYPE html>\n<html>1 2\n3 4", "web page"),
         ("cities:\n- x: 1\n  y: 2\n", "YAML"),
         ('WKT,a,b\n"POINT (1 2)",3,4\n', "WKT"),
-        ("p edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"),
+        ("p sp 3 2\na 1 2 5\na 2 3 5\n", "DIMACS.*--as pairs.*--as roads"),
         ("[" * 100_000, "nested more than 64"),
         ('{"a":' * 70 + "1" + "}" * 70, "nested more than 64"),
         ("<gpx>" + "<a>" * 100_000, "nested more than 64"),

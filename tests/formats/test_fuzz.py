@@ -15,7 +15,15 @@ from gpuhk.formats.solutions.lengths import read_lengths
 from gpuhk.formats.solutions.tours import read_tours
 from gpuhk.study.library import read_optima
 from gpuhk.study.plan import read_plan
-from tests.formats.forms import GLOBE_FORMS, MATRIX_FORMS, POINT_FORMS, saved
+from tests.formats.forms import (
+    GLOBE_FORMS,
+    GRAPH_FORMS,
+    MATRIX_FORMS,
+    POINT_FORMS,
+    ROW_FORMS,
+    saved,
+)
+from tests.formats.test_graphs import RING
 from tests.formats.test_readers import COSTS, CSV, POINTS, TSP, matrix_text, rows
 from tests.formats.test_solutions import TOUR_FORMS
 
@@ -54,6 +62,14 @@ PIECES = [
 MATRIX = "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\n"
 MATRIX += "EDGE_WEIGHT_SECTION\n1 2 3"
 CERTIFICATE = {"format": "gpuhk-certificate", "version": 1, "bound": 1, "penalties": [0, 1.5]}
+GRAPHS = [form(RING, 4) for form in GRAPH_FORMS.values()]
+
+
+def read_as_stops(path):
+    (roads := path.with_name("roads.txt")).write_text(GRAPHS[0])
+    return gpuhk.load(roads, stops=path)
+
+
 READERS = {
     "instances": (
         gpuhk.load_all,
@@ -78,6 +94,14 @@ READERS = {
     ),
     "points": (gpuhk.load_all, [form(POINTS) for form in (POINT_FORMS | GLOBE_FORMS).values()]),
     "matrices": (gpuhk.load_all, [form(COSTS.tolist()) for form in MATRIX_FORMS.values()]),
+    "rows": (gpuhk.load_all, [form([POINTS, POINTS]) for form in ROW_FORMS.values()]),
+    "graphs": (gpuhk.load_all, GRAPHS),
+    "pairs": (lambda path: gpuhk.load_all(path, layout="pairs"), GRAPHS),
+    "roads": (lambda path: gpuhk.load_all(path, layout="roads"), GRAPHS),
+    "stops": (
+        read_as_stops,
+        ["1\n2\n", "id,node\n1,2\n", '{"stops": [1]}', saved(np.save, [1, 2])],
+    ),
     "optima": (read_optima, ["a : 1\nb : 2\n", "name,n,optimum\na,5,1\n"]),
     "tour forms": (
         lambda path: list(read_tours(path, 6)),

@@ -2,7 +2,7 @@
 
 One instance has the shape (N, d) for points or (N, N) for costs. A data set has the shape (B, N, d)
 or (B, N, N), and is read a slice at a time. `holds_matrices` in `gpuhk/instances/arrays.py` decides
-between points and costs.
+between points and costs. With `--as pairs` or `--as roads`, (M, 3) and (M, 2) are lists of edges.
 """
 
 import re
@@ -12,11 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from gpuhk.formats.instances.assemble import metric_of, place_in, warn_of_degrees
+from gpuhk.formats.instances.edges import from_graph, warn_of_edges
 from gpuhk.formats.io.archives import Archive, Array, chosen_key
 from gpuhk.formats.io.numbers import listed
 from gpuhk.formats.io.source import Source
 from gpuhk.formats.options import ReadOptions
 from gpuhk.instances.arrays import holds_matrices
+from gpuhk.instances.edge_lists import graph_of_array, refuse_small_matrix
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.names import Numbered
 from gpuhk.instances.stack import Stack
@@ -99,8 +101,11 @@ def stacks_of(
 
     The first slice decides between points and costs. `what` names the array in the reading.
     """
-    if options.columns or options.layout == "pairs":
-        raise source.error("an array has no named columns or pairs: save a table for those options")
+    if options.columns:
+        raise source.error("an array has no named columns: save a table for that option")
+    if options.layout == "pairs" or (options.wants_roads and len(shape) == 2 and shape[1] <= 3):
+        yield _edges(source, shape, slices, options, what)
+        return
     metric, done = None, 0
     for tables in slices:
         if len(shape) == 2:
@@ -110,6 +115,8 @@ def stacks_of(
             metric = MATRIX if is_matrix else metric_of(source, options, shape[-1])
             if not is_matrix:
                 warn_of_degrees(source, tables[0], options)
+                if len(shape) == 2:
+                    warn_of_edges(source, tables[0], options)
         kind = "costs" if metric == MATRIX else f"{metric.name} points"
         numbered = Numbered(f"{source.name}[", range(done, done + len(tables)), "]")
         names = [source.name] if len(shape) == 2 else numbered
@@ -117,5 +124,24 @@ def stacks_of(
         stack = Stack(
             tables, metric, options.torus, names, reading=reading, symmetric=options.symmetric
         )
-        yield from stack.up_to_a_fault(place_in(source))
+        if options.wants_roads:  # they need not hold a tour, and count from 0 as if sparse
+            yield replace(stack, ids=[np.arange(stack.n)] * len(stack))
+        else:
+            yield from stack.up_to_a_fault(place_in(source))
         done += len(tables)
+
+
+def _edges(
+    source: Source,
+    shape: tuple[int, ...],
+    slices: Iterable[np.ndarray],
+    options: ReadOptions,
+    what: str,
+) -> Stack:
+    if len(shape) != 2 or shape[1] not in (2, 3):
+        raise source.error(f"a list of pairs needs the shape (M, 3) or (M, 2), not {shape}")
+    edges = next(iter(slices))
+    if options.wants_roads:
+        refuse_small_matrix(edges, source.label)
+    graph = graph_of_array(edges, source.label)
+    return from_graph(source, graph, options, what, is_sparse=shape[1] == 2)

@@ -45,6 +45,22 @@ def from_matrix(
     return replace(stack, reading=reading, symmetric=symmetric).checked(place_in(source))
 
 
+def from_costs(
+    source: Source,
+    matrix: np.ndarray,
+    options: ReadOptions,
+    ids: np.ndarray | None,
+    reading: str,
+    labels: Sequence[str] | None,
+) -> Stack:
+    """As `from_matrix`, but roads are left unchecked, as they need not hold a tour themselves."""
+    if options.wants_roads:
+        return Stack(
+            matrix[None], MATRIX, False, [source.name], [ids], None, reading, labels=[labels]
+        )
+    return from_matrix(source, matrix, options.symmetric, ids, reading, labels)
+
+
 def from_degrees(source: Source, places: np.ndarray, options: ReadOptions, what: str) -> Stack:
     """Make a stack from (N, 2) latitudes and longitudes that their format declares as such.
 

@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.formats.instances.assemble import from_matrix, whole_ids
+from gpuhk.formats.instances.assemble import from_costs, whole_ids
 from gpuhk.formats.io.numbers import cell_numbers, is_missing, is_number, quoted
 from gpuhk.formats.io.source import Source
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.tables.grid import filled_grid, require_numbers
+from gpuhk.formats.tables.grid import filled_grid, holds_words, require_numbers
+from gpuhk.formats.tables.headers import names_both_ends
 from gpuhk.formats.tables.sheet import SAMPLE_ROWS, Sheet
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.machine import require_memory
@@ -40,6 +41,10 @@ def read_labelled(sheet: Sheet, options: ReadOptions) -> Stack | None:
     for place in range(min(MOST_TITLES, len(sheet.sample) - 2)):
         if layout := _layout(sheet, place):
             return _read(sheet, place, layout, options)
+        if len(cells := sheet.sample[place][1]) == len(sheet.sample[-1][1]) and names_both_ends(
+            cells
+        ):
+            break
     return None
 
 
@@ -68,7 +73,7 @@ def _layout(sheet: Sheet, place: int) -> _Layout | None:
     labels = max(texts or [0], key=shared)
     costs = [k for k in range(len(header)) if k != labels and k not in texts]
     names = [header[k] for k in costs]
-    if shared(labels) < max(2, len(below) / 2) or len(names) < 2:
+    if shared(labels) < max(2, len(below) / 2) or len(names) < 2 or labels >= len(header):
         return None
     if all(map(is_number, names)) and not _are_labels(names, below, sheet.is_all_seen):
         return None
@@ -101,17 +106,15 @@ def _read(sheet: Sheet, place: int, layout: _Layout, options: ReadOptions) -> St
     grid = grid._replace(header=header, titles=sheet.sample[:place])
     rows = [label.strip() for label in grid.texts[labels]]
     cities, row_at, column_at = _matched(source, rows, [header[k] for k in costs])
-    is_garbage = np.zeros(grid.values.shape, bool)
-    for cell, text in grid.faults.items():
-        is_garbage[cell] = not is_missing(text)
-    require_numbers(
-        source, grid, costs, is_garbage[:, costs] & np.not_equal.outer(row_at, column_at)
-    )
+    is_off_diagonal = np.not_equal.outer(row_at, column_at)
+    require_numbers(source, grid, costs, holds_words(grid)[:, costs] & is_off_diagonal)
 
     require_memory(16 * len(cities) ** 2, f"{source.label}: the matrix")
     matrix = np.full((len(cities), len(cities)), np.nan)
     matrix[np.ix_(row_at, column_at)] = grid.values[:, costs]
     matrix, remark = completed(matrix, options.symmetric)
+    if options.wants_roads:
+        matrix[np.isnan(matrix)] = np.inf
     if (gaps := np.argwhere(np.isnan(matrix))).size:
         i, j = gaps[0]
         line = grid.lines[row_at.index(i)] if i in row_at else None
@@ -119,7 +122,7 @@ def _read(sheet: Sheet, place: int, layout: _Layout, options: ReadOptions) -> St
         raise source.error(f"{cause}; write inf for an edge that is forbidden", line)
     reading = f"a matrix of {len(cities)} cities, matched by their labels{remark}"
     reading += grid.passed_over([labels, *costs])
-    return from_matrix(source, matrix, options.symmetric, ids_among(cities), reading, cities)
+    return from_costs(source, matrix, options, ids_among(cities), reading, cities)
 
 
 def _matched(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 from gpuhk.formats.instances.arrays import instance_key
 from gpuhk.formats.instances.lines import holds_lines
@@ -31,6 +32,8 @@ def load(
     decimal: DecimalMark | None = None,
     key: str | None = None,
     symmetric: bool | None = None,
+    stops: PathLike | Iterable[Any] | None = None,
+    forbid_zeros: bool | None = None,
 ) -> Instance:
     """Read the one instance in a file.
 
@@ -50,6 +53,7 @@ def load(
         Whether distances are rounded as the file's TSPLIB type prescribes.
     layout
         What a table holds: points, a matrix, an instance per line, or pairs of cities with a cost.
+        "roads" takes a graph's shortest ways as the costs, as `Instance.from_roads` does.
     columns
         The columns that hold the coordinates or the pairs, as names or as numbers from 1.
     decimal
@@ -57,7 +61,12 @@ def load(
     key
         The array, sheet or part of the file to read, if it has several.
     symmetric
-        What is known of a matrix, as in `Instance.from_matrix`.
+        What is known of a matrix, as in `Instance.from_matrix`, or of roads.
+    stops
+        The junctions of a road graph to visit, or a file that lists them. This implies "roads".
+    forbid_zeros
+        Whether a cost of zero means that there is no edge. By default zeros are costs, with a
+        warning if they look like those of an adjacency matrix.
 
     Returns
     -------
@@ -75,7 +84,9 @@ def load(
     >>> gpuhk.load("stops.csv", metric="manhattan")
     <Instance 'stops': 4 cities, manhattan>
     """
-    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric)
+    options = ReadOptions(
+        metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros
+    )
     return read_one(path, options)
 
 
@@ -99,6 +110,8 @@ def load_all(
     decimal: DecimalMark | None = None,
     key: str | None = None,
     symmetric: bool | None = None,
+    stops: PathLike | Iterable[Any] | None = None,
+    forbid_zeros: bool | None = None,
 ) -> list[Instance]:
     """Read every instance in a file, or in the files of a folder and its subfolders.
 
@@ -106,7 +119,7 @@ def load_all(
     ----------
     path
         The file or the folder.
-    metric, torus, rounding, layout, columns, decimal, key, symmetric
+    metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros
         As in `load`. They apply to every file.
 
     Returns
@@ -125,7 +138,9 @@ def load_all(
     >>> [instance.name for instance in gpuhk.load_all("points.npy")]
     ['points[0]', 'points[1]', 'points[2]']
     """
-    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric)
+    options = ReadOptions(
+        metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros
+    )
     return [x for stack in read_files(files_in(path), options) for x in stack]
 
 

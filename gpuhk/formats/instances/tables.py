@@ -23,20 +23,21 @@ import re
 import numpy as np
 
 from gpuhk.formats.instances.assemble import (
-    from_matrix,
+    from_costs,
     from_points,
     metric_of,
     unit_of,
     warn_of_degrees,
     whole_ids,
 )
+from gpuhk.formats.instances.edges import warn_of_edges
 from gpuhk.formats.instances.labelled import read_labelled
 from gpuhk.formats.instances.pairs import read_pairs
 from gpuhk.formats.instances.triangles import read_triangle
 from gpuhk.formats.io.numbers import is_number, quoted
 from gpuhk.formats.io.source import Source
 from gpuhk.formats.options import ReadOptions
-from gpuhk.formats.tables.grid import Grid, read_grid, require_numbers
+from gpuhk.formats.tables.grid import Grid, holds_words, read_grid, require_numbers
 from gpuhk.formats.tables.headers import axis_named, names_an_axis_by_number, names_an_id
 from gpuhk.formats.tables.sheet import Sheet
 from gpuhk.instances.arrays import holds_matrices
@@ -47,13 +48,17 @@ _UNLIKE_SPREADS = 5.0  # columns whose ranges differ by more than this factor ma
 
 
 def read_table(sheet: Sheet, options: ReadOptions) -> Stack:
-    source = sheet.source
     if not options.wants_points and options.layout != "pairs":
         if (matrix := read_triangle(sheet, options)) is not None:
             return matrix
         if (matrix := read_labelled(sheet, options)) is not None:
             return matrix
-    grid = read_grid(sheet, options.decimal)
+    grid = read_grid(sheet, options.decimal, options.wants_edges)
+    return read_columns(sheet.source, grid, options)
+
+
+def read_columns(source: Source, grid: Grid, options: ReadOptions) -> Stack:
+    """Try the readings from the third on."""
     chosen = [_column(source, grid, x) for x in options.columns or []]
     named = [] if chosen or options.wants_matrix else _named_axes(source, grid)
     if not named and (matrix := read_pairs(source, grid, chosen, options)) is not None:
@@ -70,6 +75,8 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Stack:
         raise source.error(f"a matrix must be square, not {len(grid.values)} by {len(body)}")
     if doubt := _why_not_points(grid, body, options):
         raise source.error(f"{doubt}: name the coordinates with --columns", grid.lines[0])
+    if not grid.header or not any(axis_named(grid.header[k]) for k in body):
+        warn_of_edges(source, grid.values[:, body], options)
     return _points(source, grid, body, options)
 
 
@@ -192,10 +199,12 @@ def _points(source: Source, grid: Grid, columns: list[int], options: ReadOptions
 def _matrix(source: Source, grid: Grid, columns: list[int], options: ReadOptions) -> Stack:
     matrix = grid.values[:, columns]
     np.fill_diagonal(matrix, 0.0)
+    if options.wants_roads:
+        matrix[np.isnan(matrix) & ~holds_words(grid)[:, columns]] = np.inf
     require_numbers(source, grid, columns, np.isnan(matrix))
     reading = f"a matrix of {len(matrix)} cities{grid.passed_over(columns)}"
     labels = _labels(grid) or _column_labels(grid, columns)
-    return from_matrix(source, matrix, options.symmetric, _ids(grid, columns), reading, labels)
+    return from_costs(source, matrix, options, _ids(grid, columns), reading, labels)
 
 
 def _labels(grid: Grid) -> list[str] | None:

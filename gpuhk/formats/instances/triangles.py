@@ -14,11 +14,12 @@ That decision is a guess, so the stack's `reading` states it. *Titles* are any r
 triangle, such as a header or the number of cities. A sheet's *sample* is its first rows.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from gpuhk.formats.instances.assemble import from_matrix
+from gpuhk.formats.instances.assemble import from_costs
 from gpuhk.formats.instances.labelled import MOST_TITLES, ids_among, label_of
 from gpuhk.formats.io.numbers import cell_numbers, is_missing, is_number, listed, quoted
 from gpuhk.formats.io.source import Source
@@ -58,7 +59,7 @@ def read_triangle(sheet: Sheet, options: ReadOptions) -> Stack | None:
     ids = ids_among(labels) if len(labels) == len(matrix) else None
     if options.symmetric is not None and not options.symmetric:
         raise source.error("this is half a matrix, so its costs cannot be --asymmetric")
-    return from_matrix(source, matrix, True, ids, reading, names)
+    return from_costs(source, matrix, replace(options, symmetric=True), ids, reading, names)
 
 
 def _names(labels: list[str], titles: list[Row], n: int, is_lower: bool) -> list[str] | None:

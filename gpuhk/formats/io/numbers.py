@@ -93,6 +93,12 @@ def cell_numbers(cells: list[str], decimal: str) -> np.ndarray:
     return np.array([cell_number(cell, decimal) for cell in cells])
 
 
+def count_in(cell: str) -> int | None:
+    """Return the whole number from 0 up that a cell holds, also as 8.0 or 8,0, or else None."""
+    value = _plain(re.sub(r",0{1,2}$|,0{4,}$", "", cell.strip()))
+    return int(value) if 0 <= value < 2**53 and value.is_integer() else None
+
+
 def is_missing(cell: str) -> bool:
     """Whether the cell is blank or holds a mark for no value, such as NaN, n/a or a dash."""
     return bool(_MISSING.fullmatch(cell.strip()))

@@ -15,6 +15,7 @@ SUFFIXES = (
     *SURE_SUFFIXES,
     *(".vrp", ".json", ".jsonl", ".ndjson", ".geojson", ".geojsonl", ".geojsons", ".gpx"),
     *(".xlsx", ".mat", ".pt", ""),
+    *(".parquet", ".qs", ".edg", ".edgelist", ".gr", ".co"),
 )
 
 

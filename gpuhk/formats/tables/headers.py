@@ -37,6 +37,19 @@ def axis_named(name: str) -> str | None:
     return {"x": "x", "y": "y", "z": "z", "easting": "x", "northing": "y"}.get(rest)
 
 
+def numbered_axis(name: str) -> tuple[str, int] | None:
+    """Return the axis and the city's number for a name like x3, lat_3 or city_3_x."""
+    numbers = re.findall(r"[0-9]{1,9}", name)
+    if len(numbers) != 1:
+        return None
+    axis = axis_named(re.sub(r"\d+|city|node|stop", " ", name, flags=re.IGNORECASE))
+    return (axis, int(numbers[0])) if axis else None
+
+
+def names_both_ends(header: list[str]) -> bool:
+    return {"from", "to"} <= set(map(end_named, header))
+
+
 def end_named(name: str) -> str | None:
     """Return "from" or "to" if a column's name, such as origin or city2, means that end."""
     words = _words(name)

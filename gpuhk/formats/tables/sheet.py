@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.formats.io.numbers import decimal_mark, is_number
-from gpuhk.formats.io.source import Block, Source
+from gpuhk.formats.io.source import LONGEST_LINE, Block, Source
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -23,6 +23,11 @@ SAMPLE_ROWS, SAMPLE_CELLS = 200, 40
 _BATCH_CELLS = 200_000
 _NAME_AND_VALUE = re.compile(r"[^:,]+:\s*[^\s:]+( \(.*\))?")  # as in "a280 : 2579"
 _COMMENT = re.compile(r"#(?![,;\t]|N/A|[A-Z/0]+[!?])")  # not a column named #, nor Excel's error
+
+# These match a quoted list of numbers, which may run over several lines, and an innermost list.
+_QUOTED_LIST = re.compile(r'"(?:[\w.]*+[\[(][^"]*+|[-+.,;\deE\s]{40,}+)"')
+_LIST = re.compile(r"\[[-+.,;\deE ]*+\]|\([-+.,;\deE ]*+\)")
+csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))  # a cell may hold an instance
 
 
 class Batch(NamedTuple):
@@ -86,7 +91,8 @@ class Sheet:
 class TextSheet(Sheet):
     def __init__(self, source: Source, blocks: Iterable[Block]) -> None:
         self._lines = _Lines(blocks)
-        first = (line for line in self._lines.ahead()[1] if _is_a_row(line))
+        opening = _without_lists("\n".join(self._lines.ahead()[1]))
+        first = (line for line in opening.split("\n") if _is_a_row(line))
         self.separator = _separator([line[:4000] for line in islice(first, SAMPLE_ROWS)])
         super().__init__(source, _split(source, self._lines, self.separator))
 
@@ -148,6 +154,12 @@ def _trimmed(row: Row) -> Row:
     return row
 
 
+def _without_lists(text: str) -> str:
+    """Put a 0 in place of each list of numbers, whose commas and spaces separate no cells."""
+    text = _QUOTED_LIST.sub('"0"', text)
+    return _LIST.sub("0", _LIST.sub("0", text)) if "[" in text or "(" in text else text
+
+
 def _separator(lines: list[str]) -> str | None:
     """Infer the separator from a table's first lines. None stands for runs of white space.
 
@@ -159,6 +171,8 @@ def _separator(lines: list[str]) -> str | None:
     if lines and (told := re.fullmatch(r'"?sep=(.)"?\W*', lines[0])):
         return told[1]
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[-20:]]
+    if _has_lists_between_commas(lines):
+        return ","
     for separator in ";|\t":
         if 2 * sum(separator in line.rstrip("\t") for line in bare) > len(bare):
             # Some files separate their numbers by tabs and spaces alike.
@@ -182,6 +196,14 @@ def _separator(lines: list[str]) -> str | None:
     return max((",", None), key=share_of_numbers)
 
 
+def _has_lists_between_commas(lines: list[str]) -> bool:
+    """Whether a header of names and commas stands above rows with semicolons or bars in a cell."""
+    if not lines or not re.fullmatch(r"([^\W\d]\w*)?(,[^\W\d]\w*)+", lines[0]):
+        return False
+    commas = lines[0].count(",")
+    return all(x.count(",") == commas and x.count(";") + x.count("|") > 2 for x in lines[1:])
+
+
 def _split(source: Source, lines: _Lines, separator: str | None) -> Iterator[Row]:
     for number, line in lines:
         if '"' not in line:
@@ -189,7 +211,7 @@ def _split(source: Source, lines: _Lines, separator: str | None) -> Iterator[Row
             continue
         # A quoted cell may run on over the next lines.
         reader = csv.reader(
-            chain([line.strip(" ")], (text for _, text in lines)),
+            (f"{text}\n" for _, text in chain([(number, line.strip(" "))], lines)),
             delimiter=separator or " ",
             skipinitialspace=True,
             strict=line.count('"') % 2 == 1,
