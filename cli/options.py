@@ -4,11 +4,12 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from typer import Argument, Option
 
 from gpuhk import GpuhkError
+from gpuhk.formats.io.atomic import check_outputs
 from gpuhk.formats.options import ReadOptions
 from gpuhk.runtime import choices
 from gpuhk_cli.help import COMPUTING, OUTPUT, RANDOM, READING
@@ -88,7 +89,16 @@ def _reading(
     layout: Annotated[
         choices.Layout | None,
         _reading_option(
-            "--as", metavar="KIND", help="Read a table as points, matrix, lines or pairs."
+            "--as",
+            metavar="KIND",
+            help="Read a table as points, matrix, lines or pairs, or a graph as roads.",
+        ),
+    ] = None,
+    stops: Annotated[
+        Path | None,
+        _reading_option(
+            metavar="FILE",
+            help="Visit the junctions of the roads that this file lists.  [default: all]",
         ),
     ] = None,
     columns: Annotated[
@@ -114,24 +124,48 @@ def _reading(
             help="Require matrices to be symmetric, or take their costs as they stand.",
         ),
     ] = None,
+    forbid_zeros: Annotated[
+        bool | None,
+        _reading_option(
+            "--forbid-zeros/--keep-zeros",
+            show_default=False,
+            help="Take a cost of zero to mean no edge, or keep it without a warning.",
+        ),
+    ] = None,
 ) -> ReadOptions:
     """Make a ReadOptions. The parameters are the options that `reads_instances` adds."""
-    return ReadOptions(metric, torus, not no_round, layout, columns, decimal, key, symmetric)
+    return ReadOptions(
+        metric, torus, not no_round, layout, columns, decimal, key, symmetric, stops, forbid_zeros
+    )
 
 
 def reads_instances(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's first parameter, a ReadOptions, by the options that make one."""
     own = list(inspect.signature(command).parameters.values())[1:]
     shared = inspect.signature(_reading).parameters
+    outputs = [parameter.name for parameter in own if _is_an_output(parameter)]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        _protect(arguments["stops"], [arguments[name] for name in outputs])
         command(_reading(**{name: arguments.pop(name) for name in shared}), **arguments)
 
     parameters = [*own, *shared.values()]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _is_an_output(parameter: inspect.Parameter) -> bool:
+    marks = get_args(parameter.annotation)[1:]
+    return any(getattr(mark, "rich_help_panel", None) == OUTPUT for mark in marks)
+
+
+def _protect(stops: Path | None, outputs: list[Any]) -> None:
+    """Refuse an output that would replace the file of stops, which no command knows of itself."""
+    if stops:
+        values = (x for value in outputs for x in (value if isinstance(value, list) else [value]))
+        check_outputs([value for value in values if isinstance(value, Path)], [stops])
 
 
 def number_list(option: str, text: str) -> list[int]:

@@ -30,6 +30,7 @@ class _Outputs(NamedTuple):
     rows: Path | None
     tours: list[Path]
     certificate: Path | None
+    walk: Path | None = None
 
 
 @opt.reads_instances
@@ -75,6 +76,12 @@ def tour(
             metavar="FILE", help="With --optimal, save proofs that `gpuhk verify` can check."
         ),
     ] = None,
+    walk: Annotated[
+        Path | None,
+        opt.output(
+            metavar="FILE", help="With --as roads, write every junction on the way to a .csv file."
+        ),
+    ] = None,
     plot: opt.Plot = None,
     as_json: opt.Json = False,
     out: Annotated[
@@ -94,6 +101,7 @@ def tour(
     \b
     Example: gpuhk tour berlin52.tsp --optimal --out berlin52.tour
     Example: gpuhk tour tsp100.npz --optimal --out tours.npy --out optima.csv
+    Example: gpuhk tour streets.csv --as roads --stops stops.txt --walk walk.csv
     """
     from gpuhk.formats.io.paths import files_in
     from gpuhk.formats.solutions.pairing import tours_at
@@ -103,8 +111,12 @@ def tour(
 
     if certificate and not optimal:
         raise GpuhkError("--certificate saves the proof of an optimum: it goes with --optimal")
+    if walk and not (reading.wants_roads and walk.suffix.lower() == ".csv"):
+        raise GpuhkError("--walk goes with --as roads, and its file's name must end in .csv")
     files, outputs = files_in(file), _outputs_by_suffix(as_json, out or [], certificate)
-    common.check_files([*files, initial], *outputs.tours, certificate, out=outputs.rows, plot=plot)
+    outputs = outputs._replace(walk=walk)
+    others = [*outputs.tours, certificate, walk]
+    common.check_files([*files, initial], *others, out=outputs.rows, plot=plot)
     # A file of tours is matched to the instances by position, so it must end at the first failure.
     is_strict = bool(outputs.tours or initial)
     options = TourOptions(optimal, seed, kicks, 1)
@@ -170,6 +182,11 @@ def _search_one(task: "Task", job: "Tours", outputs: _Outputs, plot: Path | None
     found.put(0, result)
     with _writing(outputs) as write:
         write(tour_chunk(task.stack, found, np.array([seconds]))._replace(evidence=evidence))
+    if outputs.walk:
+        from gpuhk.formats.outputs.walks import write_walk
+        from gpuhk.instances.instance import walk_of
+
+        write_walk(outputs.walk, walk_of(instance, result.order))
     if not outputs.as_json:
         shown = {
             "length": f"{result.length:.12g} ({_standing(result.optimal)})",
@@ -195,6 +212,8 @@ def _search_all(
         raise GpuhkError(
             f"{single[0]} can hold one instance's tour: for several, write .npy or .txt"
         )
+    if outputs.walk:
+        raise GpuhkError(f"{outputs.walk} can hold one instance's walk, and there are several")
     tally, listed = Tally(), 0 if outputs.as_json else _ROWS_LISTED
     gaps: list[float] = []
     with _writing(outputs) as write:
