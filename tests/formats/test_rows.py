@@ -134,6 +134,11 @@ def test_arrow_types(write):
         assert points_in(write(packed)) == array.tolist()
 
 
+def test_a_row_with_repeated_words_is_no_header(write):
+    path = write(parquet(kind=["stop"] * 5, note=[None] * 5, x=range(5), y=[3, 1, 4, 1, 5]))
+    assert gpuhk.load(path).points[:, 1].tolist() == [3, 1, 4, 1, 5]
+
+
 def test_a_missing_value_names_its_row(write):
     with pytest.raises(GpuhkError, match="row 2: column 'x' holds 'null'"):
         gpuhk.load(write(parquet(x=[1.5, None, 3], y=[1, None, 2])))

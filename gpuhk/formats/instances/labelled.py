@@ -38,7 +38,7 @@ class _Layout(NamedTuple):
 
 def read_labelled(sheet: Sheet, options: ReadOptions) -> Stack | None:
     """Return the matrix, or None if the sheet is something else."""
-    for place in range(min(MOST_TITLES, len(sheet.sample) - 2)):
+    for place in range(min(1 if sheet.has_header else MOST_TITLES, len(sheet.sample) - 2)):
         if layout := _layout(sheet, place):
             return _read(sheet, place, layout, options)
         if len(cells := sheet.sample[place][1]) == len(sheet.sample[-1][1]) and names_both_ends(

@@ -18,7 +18,7 @@ from gpuhk.formats.io.source import Block, Source
 from gpuhk.formats.tables.sheet import Row
 from gpuhk.runtime.errors import GpuhkError
 
-_WRAPPER = r"[A-Za-z_][\w.]*\("  # such as array( or np.float64(
+_WRAPPER = r"(?<![\w.])[A-Za-z_][\w.]*+\("  # such as array( or np.float64(
 _OPENS = re.compile(rf"\s*(?:{_WRAPPER})*[\[(][\s\[(]*(?:[-+.\d{{]|{_WRAPPER}|nan|inf|null)", re.I)
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _BARE = re.compile(rf"\s*{_NUMBER}[\s,;|]++{_NUMBER}(?:[\s,;|]++{_NUMBER})*+[\s,;|]*")
@@ -35,7 +35,7 @@ def holds_a_list(cell: str) -> bool:
 
 def is_nested_list(cell: str) -> bool:
     """Whether a cell that holds a list holds one of lists, of objects, or of MATLAB's rows."""
-    start = re.sub(r"\b(?:float|u?int)\d*\(|[A-Za-z_][\w.]*\(", "", cell[:200])
+    start = re.sub(_WRAPPER, "", cell[:200])
     return bool(re.search(r"[\[(]\s*[\[({]|[\])][\s,]*[\[(]|\d[\s,]+[-+.\deE]+\s*[;|]", start))
 
 

@@ -84,11 +84,12 @@ def filled_grid(sheet: Sheet, start: int, width: int, numeric: list[int], decima
     """Parse the rows from `start` on into a grid, whose header and titles the caller sets."""
     texts: dict[int, list[str]] = {k: [] for k in sorted(set(range(width)) - set(numeric))}
     faults: dict[tuple[int, int], str] = {}
+    known: dict[str, str] = {}  # an edge list repeats each name, which is then held only once
     parts, lines, done = [], [], 0
     for numbers, cells in sheet.batches(start, width):
         first_column = cells[::width]
         for k, column in texts.items():
-            column += cells[k::width]
+            column += map(known.setdefault, cells[k::width], cells[k::width])
             cells[k::width] = ["0"] * len(numbers)  # keeps `cell_numbers` on its fast path
         part = cell_numbers(cells, decimal).reshape(-1, width)
         for place in np.flatnonzero(np.isnan(part)).tolist():

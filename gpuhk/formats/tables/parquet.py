@@ -78,7 +78,7 @@ def opened_parquet(source: Source) -> Iterator[ParquetTable]:
             file = pq.ParquetFile(stream)
             _require_modest(source, file, size)
             table = ParquetTable(source, file)
-            if "format_version" in table.header:
+            if {"n", "bound"} <= set(table.header):
                 raise source.unknown("this Parquet file holds results, not instances")
             if not table.count or not table.header:
                 raise source.unknown("the Parquet file holds no rows")
