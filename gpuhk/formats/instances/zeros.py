@@ -30,7 +30,7 @@ def warn_of_zeros(source: Source, stack: Stack) -> None:
     """Warn if one of the first matrices has zeros that could stand for missing edges."""
     for matrix, name in zip(stack.data[:_MOST_MATRICES], stack.names, strict=False):
         count = np.count_nonzero(off_diagonal(np.ascontiguousarray(matrix[None])) == 0)
-        if count and _could_be_adjacency(matrix):
+        if count and _could_be_adjacency(matrix, stack.symmetric is False):
             warn(
                 f"{place_in(source)(name)}: {count:,} entries off the diagonal are zero, and are "
                 "taken as edges that cost nothing. If a zero means no edge, say --forbid-zeros "
@@ -39,17 +39,21 @@ def warn_of_zeros(source: Source, stack: Stack) -> None:
             return
 
 
-def _could_be_adjacency(matrix: np.ndarray) -> bool:
+def _could_be_adjacency(matrix: np.ndarray, is_directed: bool) -> bool:
     """Whether some zeros have no other explanation.
 
     A matrix with forbidden edges has its own mark for them. A row or column of zeros is a free end
-    of the route. And a zero between two cities with the same costs puts them in one place.
+    of the route. And a zero between two cities with the same costs puts them in one place. If
+    the costs are stated to be directed, a triangle of zeros is free one way.
     """
     costs = matrix.astype(float)
     np.fill_diagonal(costs, 0.0)
     if (costs > LARGEST_COST).any():
         return False
     is_zero = costs == 0
+    above = np.triu(np.ones(costs.shape, bool), 1)
+    for triangle in (above, above.T) if is_directed else ():
+        is_zero[triangle] &= not is_zero[triangle].all()
     is_zero &= ~is_zero.all(axis=0) & ~is_zero.all(axis=1)[:, None]
     np.fill_diagonal(is_zero, False)
     zeros = np.flatnonzero(is_zero)
