@@ -2,13 +2,11 @@
 
 import io
 import math
-import shutil
 import struct
-import tempfile
 import tokenize
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -17,7 +15,7 @@ from zlib_ng import zlib_ng
 
 from gpuhk.formats.io.numbers import listed
 from gpuhk.formats.io.refusals import PICKLE_ADVICE, TORCH_ADVICE
-from gpuhk.formats.io.source import Source, too_big, unpacked_limit
+from gpuhk.formats.io.source import Source, seekable, too_big, unpacked_limit
 from gpuhk.runtime.machine import require_memory
 
 _BYTES_PER_SLICE = 1 << 22  # an array is read in slices of about this size
@@ -194,10 +192,5 @@ def _with_errors(source: Source, open_part: Callable[[Any], Any], part: Any) -> 
 
 @contextmanager
 def opened_archive(source: Source) -> Iterator[Archive]:
-    with ExitStack() as files:
-        stream = source.stream
-        if not stream.seekable():  # a zip's index is at its end
-            stream = files.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(source.stream, stream)
-        zipped = files.enter_context(_with_errors(source, zipfile.ZipFile, stream))
+    with seekable(source) as stream, _with_errors(source, zipfile.ZipFile, stream) as zipped:
         yield Archive(source, zipped, stream)

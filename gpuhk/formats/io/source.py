@@ -9,7 +9,9 @@ import gzip
 import io
 import os
 import re
+import shutil
 import sys
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -170,6 +172,17 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Source]:
         raise GpuhkError(f"{label}: the packed data is damaged or cut short ({error})") from error
     except (OSError, UnicodeError) as error:
         raise GpuhkError(f"{label}: {getattr(error, 'strerror', None) or error}") from error
+
+
+@contextmanager
+def seekable(source: Source) -> Iterator[IO[bytes]]:
+    """Yield the stream, or a copy if it cannot seek, for a file whose index comes last."""
+    if source.stream.seekable():
+        yield source.stream
+        return
+    with tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(source.stream, copy)
+        yield copy
 
 
 class _Replay(io.RawIOBase):

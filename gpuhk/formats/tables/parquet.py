@@ -6,15 +6,13 @@ comes first, as it does in a CSV file.
 
 import json
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from gpuhk.formats.io.source import Source, too_big, unpacked_limit
+from gpuhk.formats.io.source import Source, seekable, too_big, unpacked_limit
 from gpuhk.formats.tables.sheet import Row, Sheet
 from gpuhk.runtime.machine import require_memory
 
@@ -68,11 +66,7 @@ def opened_parquet(source: Source) -> Iterator[ParquetTable]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    with ExitStack() as files:
-        stream = source.stream
-        if not stream.seekable():  # the file's index is at its end
-            stream = files.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(source.stream, stream)
+    with seekable(source) as stream:
         try:
             size = stream.seek(0, 2)
             file = pq.ParquetFile(stream)
