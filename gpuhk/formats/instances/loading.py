@@ -34,6 +34,8 @@ def load(
     decimal: DecimalMark | None = None,
     key: str | None = None,
     symmetric: bool | None = None,
+    stops: PathLike | Iterable[Any] | None = None,
+    forbid_zeros: bool | None = None,
     path: bool | PathLike = False,
     start: int | str | None = None,
     end: int | str | None = None,
@@ -56,6 +58,7 @@ def load(
         Whether distances are rounded as the file's TSPLIB type prescribes.
     layout
         What a table holds: points, a matrix, an instance per line, or pairs of cities with a cost.
+        "roads" takes a graph's shortest ways as the costs, as `Instance.from_roads` does.
     columns
         The columns that hold the coordinates or the pairs, as names or as numbers from 1.
     decimal
@@ -63,7 +66,12 @@ def load(
     key
         The array, sheet or part of the file to read, if it has several.
     symmetric
-        What is known of a matrix, as in `Instance.from_matrix`.
+        What is known of a matrix, as in `Instance.from_matrix`, or of roads.
+    stops
+        The junctions of a road graph to visit, or a file that lists them. This implies "roads".
+    forbid_zeros
+        Whether a cost of zero means that there is no edge. By default zeros are costs, with a
+        warning if they look like those of an adjacency matrix.
     path
         Whether to ask for an open path, which does not return. If there is no positional argument,
         this keyword names the file instead.
@@ -88,7 +96,7 @@ def load(
     <Instance 'stops': 4 cities, manhattan>
     """
     file, is_open = _file_and_kind(file, path)
-    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric)
+    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros)
     options = replace(options, path=is_open, start=start, end=end)
     return read_one(file, options)
 
@@ -123,6 +131,8 @@ def load_all(
     decimal: DecimalMark | None = None,
     key: str | None = None,
     symmetric: bool | None = None,
+    stops: PathLike | Iterable[Any] | None = None,
+    forbid_zeros: bool | None = None,
     path: bool | PathLike = False,
     start: int | str | None = None,
     end: int | str | None = None,
@@ -133,8 +143,10 @@ def load_all(
     ----------
     file
         The file or the folder.
-    metric, torus, rounding, layout, columns, decimal, key, symmetric, path, start, end
+    metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros
         As in `load`. They apply to every file.
+    path, start, end
+        As in `load`. They apply to every instance.
 
     Returns
     -------
@@ -153,7 +165,7 @@ def load_all(
     ['points[0]', 'points[1]', 'points[2]']
     """
     file, is_open = _file_and_kind(file, path)
-    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric)
+    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros)
     options = replace(options, path=is_open, start=start, end=end)
     return [x for stack in read_files(files_in(file), options) for x in stack]
 
