@@ -33,6 +33,7 @@ from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import warn
 
 _NAMES_CITIES = re.compile(r"loc|coord|point|cit(y|ies)|node|stop|place|matri|dist|cost|edge", re.I)
+_OF_REQUESTS = ("points", "locations", "coordinates")
 
 
 def read_value(source: Source, value: Any, options: ReadOptions) -> Iterator[Stack]:
@@ -128,9 +129,20 @@ def _read_part(
         and depth_of(tables[key]) == 2
     ):
         options = replace(options, metric="explicit")
+    if options.metric == "haversine" and key in _OF_REQUESTS and not options.columns:
+        _warn_of_the_axes(source, key, tables[key])
     remark = f", under {key!r}" + (f" and not {listed(others)}" if others else "")
     for stack in read_value(source, tables[key], replace(options, key=None)):
         yield replace(stack, reading=stack.reading + remark)
+
+
+def _warn_of_the_axes(source: Source, key: str, places: Any) -> None:
+    """Warn of bare pairs under a key that a routing service's shortest request has too."""
+    if depth_of(places) == 2:
+        warn(
+            f"{source.label}: its {key} are taken with the latitude first. A request to a routing "
+            "service has the longitude first: for that, add --columns 2,1"
+        )
 
 
 def _read_rows(source: Source, value: dict[str, Any], options: ReadOptions) -> Stack:
