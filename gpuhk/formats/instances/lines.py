@@ -3,21 +3,25 @@
     x1 y1 ... xn yn output t1 ... tn t1
 
 A matrix, row after row, may replace the coordinates, and the tour may be left out. The size n may
-vary from line to line. `_size` decides what a line's numbers are.
+vary from line to line. `_size` decides what a line's numbers are. Lines in which punctuation sets
+each point apart, as in `x1,y1 x2,y2 ...`, go to `point_lines.py`.
 """
 
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.formats.instances.assemble import metric_of
-from gpuhk.formats.io.numbers import number_rows
+from gpuhk.formats.instances.assemble import from_points, metric_of, warn_of_degrees
+from gpuhk.formats.instances.point_lines import grouping_of, plain_blocks
+from gpuhk.formats.instances.tables import read_table
+from gpuhk.formats.io.numbers import number_rows, spaced_numbers
 from gpuhk.formats.io.source import Block, Source
 from gpuhk.formats.options import ReadOptions
+from gpuhk.formats.tables.sheet import TextSheet
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.names import Numbered
 from gpuhk.instances.stack import Stack
@@ -33,8 +37,8 @@ class _Line(NamedTuple):
 
 
 def holds_lines(opening: str) -> bool:
-    """Whether the first line has the word `output`, or the first lines each hold a matrix."""
-    if _WITH_OUTPUT.match(opening):
+    """Whether the first line has the word `output`, or each line a matrix or a list of points."""
+    if _WITH_OUTPUT.match(opening) or grouping_of(opening):
         return True
     lines = opening.strip().split("\n", 3)[:3]
     try:
@@ -63,17 +67,53 @@ def _is_one_matrix(rows: np.ndarray) -> bool:
 
 
 def read_lines(source: Source, blocks: Iterable[Block], options: ReadOptions) -> Iterator[Stack]:
+    rest = iter(blocks)
+    first = next(rest)
+    blocks = chain([first], rest)
+    grouping = grouping_of(first.text, is_told=options.layout == "lines")
+    if grouping is None:
+        return _read_plain(source, blocks, options, None)
+    if grouping.has_decimal_commas(source, options):
+        if options.layout != "lines":
+            return iter([read_table(TextSheet(source, blocks), options)])
+        plain = (Block(k, text.replace(",", ".").replace(";", " ")) for k, text in blocks)
+        return _read_plain(source, plain, options, None)
+    if options.wants_matrix or options.columns:
+        raise source.error("its lines list points, and so hold no matrix and no columns")
+    blocks = plain_blocks(source, blocks, grouping)
+    if options.layout == "points" and "output" not in first.text.lower():
+        return iter([_as_one_instance(source, blocks, options, grouping.axes)])
+    return _read_plain(source, blocks, options, grouping.axes)
+
+
+def _as_one_instance(
+    source: Source, blocks: Iterable[Block], options: ReadOptions, axes: int
+) -> Stack:
+    points = np.concatenate([spaced_numbers(source, block) for block in blocks]).reshape(-1, axes)
+    metric = metric_of(source, options, axes)
+    reading = f"{len(points)} {metric.name} points, several to a line"
+    return from_points(source, points, metric, options.torus, reading=reading)
+
+
+def _read_plain(
+    source: Source, blocks: Iterable[Block], options: ReadOptions, axes: int | None
+) -> Iterator[Stack]:
+    """Read lines whose numbers are parted by spaces. `axes` is that of points, if it is known."""
     done = 0
     for block in blocks:
         parts = ((number, line.lower().partition("output")) for number, line in block.lines())
         lines = [_Line(number, data, tour) for number, (data, _, tour) in parts]
         for _, alike in groupby(lines, lambda x: (len(x.data.split()), len(x.tour.split()))):
-            for stack in _stacks(source, list(alike), done, options):
+            for stack in _stacks(source, list(alike), done, options, axes):
+                if axes and not done:
+                    warn_of_degrees(source, stack.data[0], options)
                 done += len(stack)
                 yield stack
 
 
-def _stacks(source: Source, lines: list[_Line], done: int, options: ReadOptions) -> Iterator[Stack]:
+def _stacks(
+    source: Source, lines: list[_Line], done: int, options: ReadOptions, axes: int | None
+) -> Iterator[Stack]:
     """Yield lines of equal length as a stack. Those before a faulty line precede its error.
 
     `done` is the number of instances so far, from which the names count on.
@@ -82,7 +122,10 @@ def _stacks(source: Source, lines: list[_Line], done: int, options: ReadOptions)
     data, error = number_rows(source, numbers, [line.data for line in lines])
     tours, tour_error = number_rows(source, numbers, [line.tour for line in lines[: len(data)]])
     if count := len(tours):
-        n, is_matrix = _size(source, data, tours, options, numbers[0])
+        if axes:
+            n, is_matrix = data.shape[1] // axes, False
+        else:
+            n, is_matrix = _size(source, data, tours, options, numbers[0])
         tables = data[:count].reshape(count, n, -1)
         metric = MATRIX if is_matrix else metric_of(source, options, tables.shape[2])
         kind = "costs" if is_matrix else f"{metric.name} points with {tables.shape[2]} coordinates"

@@ -30,6 +30,15 @@ _OPENING = re.compile(
     (?: \{{ | \[\s*(?:[\[{{("\]]|[-+.\d]|{_WRAPPER}|null|nan|inf|NaN|Inf) | \(\s*[-+.\d(\[] )""",
     re.VERBOSE | re.DOTALL,
 )
+# These open with a bracket too, but are read line by line: two lines that each list bare points,
+# and a log, whose lines begin with a stamp such as [12:30:05] or [3/100].
+_POINTS = r"(?:[ \t,;]*+[(\[][^()\[\]\n]{3,100}[)\]]){3,}+[ \t]*+"
+_BY_LINES = re.compile(
+    rf"""\s*+(?:\#[^\n]*\n\s*+)*+
+    (?: {_POINTS} (?: output | \n\s*+ {_POINTS} (?:\n|\Z) )
+      | \[[^\[\]\n]*\][ \t:-]*+ (?:\[?(?!np\.|array|tensor)[A-Za-z]{{2}}) )""",
+    re.VERBOSE,
+)
 _COMMENT_LINE = re.compile(r"^[ \t]*(//.*|#.*|/\*.*\*/[ \t]*)$", re.MULTILINE)
 # Successive JSON values are separated by white space or by ASCII's record separator.
 _BETWEEN = re.compile(r"[\s\x1e]*")
@@ -46,7 +55,7 @@ _TOKEN = re.compile(rf"{_WRAPPER}|[\[\]();\n]|[^\s\[\]();,]+")
 
 def is_nested(opening: str) -> bool:
     """Whether `opening`, a file's first block of text, starts as a nested value does."""
-    return bool(_OPENING.match(opening[:4000]))
+    return bool(_OPENING.match(opening[:4000])) and not _BY_LINES.match(opening)
 
 
 def read_nested(source: Source, blocks: Iterable[Block]) -> Any:
