@@ -7,21 +7,21 @@ from itertools import chain
 from gpuhk.formats.io.source import Block, Source
 
 PICKLE_ADVICE = (
-    "pickles are never loaded, as they can run code. If you trust this one, convert it: python -c "
-    "\"import pickle, numpy; numpy.save('data.npy', "
-    "numpy.array(pickle.load(open('data.pkl', 'rb')), float))\""
+    "a pickle within another file is never loaded. Give the pickle as a file of its own, or save "
+    "its numbers with numpy.save"
 )
 TORCH_ADVICE = (
     "this is a PyTorch file, which holds a pickle and is never loaded. Convert it safely: "
     "python -c \"import numpy, torch; numpy.save('data.npy', "
     "torch.load('data.pt', map_location='cpu', weights_only=True).numpy())\""
 )
+TORCH_SIGNATURE = rb"\x80[\x02-\x05](\x95.{8})?\x8a\nl\xfc\x9cF\xf9 j\xa8P\x19"  # before 1.6
 _TO_CSV, _TO_NUMPY, _UNPACK = "save it as CSV", "save its array with numpy.save", "unpack it first"
 _TEXT_AROUND = "this holds JSON or a printed array after other text: remove that text"
 # These patterns are matched against a file's first bytes. The first match gives the message.
 _BY_SIGNATURE = {
-    rb"\x80[\x02-\x05](\x95.{8})?\x8a\nl\xfc\x9cF\xf9 j\xa8P\x19": TORCH_ADVICE,
-    rb"\x80[\x02-\x05]|\([ld]p0\n|cnumpy": f"this is a pickle, and {PICKLE_ADVICE}",
+    TORCH_SIGNATURE: TORCH_ADVICE,
+    rb"\x80[\x02-\x05]|\([ld]p0\n|cnumpy": "this is a pickle, where text is expected",
     rb"MATLAB 7\.3": "this is a MATLAB 7.3 file: save it with -v7",
     rb"\x89HDF": f"this is an HDF5 file: {_TO_NUMPY}",
     rb".{3}\0{5}\{\"": f"this is a safetensors file: {_TO_NUMPY}",
