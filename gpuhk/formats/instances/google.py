@@ -14,7 +14,12 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
-from gpuhk.formats.instances.service_costs import costs_of_elements, from_costs, in_row_order
+from gpuhk.formats.instances.service_costs import (
+    costs_of_elements,
+    from_costs,
+    in_row_order,
+    whole_index,
+)
 from gpuhk.formats.instances.service_errors import reported
 from gpuhk.formats.io.numbers import quoted
 from gpuhk.formats.io.source import Source
@@ -57,7 +62,8 @@ def is_route_matrix(value: Any) -> bool:
 
 def read_route_matrix(source: Source, value: list[Any], options: ReadOptions) -> Stack:
     listed = ({_camel_case(k): x for k, x in one.items() if x is not None} for one in value)
-    found = {(x.get("originIndex", 0), x.get("destinationIndex", 0)): x for x in listed}
+    ends = ("originIndex", "destinationIndex")
+    found = {tuple(whole_index(x.get(end, 0)) for end in ends): x for x in listed}
     n = 1 + max(map(max, found))
     if len(found) != len(value) or sum(i != j for i, j in found) < n * (n - 1):
         raise source.error(f"its {len(value)} elements are not the pairs of {n} places")

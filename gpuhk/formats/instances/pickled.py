@@ -36,6 +36,8 @@ def read_pickled(source: Source, options: ReadOptions) -> Iterator[Stack]:
     value = read_pickle(source)
     fields = fields_of(source, value)
     candidates = _candidates(fields)
+    if not candidates and any(len(shape_of(x)) > 1 and holds_tours(x) for x in fields.values()):
+        raise source.unknown("it holds tours, but no points and no matrix")
     if not candidates or _is_a_document(value, candidates):
         return _as_json(source, value, options)
     headers = headers_of(source, fields if options.key else candidates)

@@ -5,7 +5,7 @@
 
 One separator stands within each point of two or three coordinates, and another between the points.
 A name or a number may come before them, and `output` with a tour after them. Titles and comments
-are passed over.
+are passed over. Where a semicolon and a space are the two separators, a comma marks decimals.
 
 If the coordinates are whole, `12,5 3,75` could as well be two numbers with decimal commas. Such
 lines are left to the reader of tables if they have the shape of one. Otherwise the user must say.
@@ -28,9 +28,12 @@ _TO_SPACES = str.maketrans(_MARKS, " " * len(_MARKS))
 _MARK = rf"[\s{re.escape(_MARKS)}]"
 _WORD = rf"[^\s{re.escape(_MARKS)}]++"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_COMMENT = re.compile(r'[ "]*#(?!N/A|[A-Z/0]+[!?])')  # and not a spreadsheet's error
 _LINES_SEEN, _WORDS_SEEN, _MOST_TITLES = 20, 12, 5
+_WITHIN = ("", ",", ";", '","', '";"')  # a spreadsheet that split the points may add the quotes
 _FEWEST_POINTS = 3
-_WIDEST_TABLE = 4  # of points, with their ids
+_WIDEST_TABLE = 3  # of points
+_TWO_FRACTIONS = re.compile(r"\.\d+,[-+]?\d*\.")  # which no cell of a table holds
 
 
 class Grouping(NamedTuple):
@@ -40,6 +43,7 @@ class Grouping(NamedTuple):
     within: str  # the marks between a point's coordinates, without spaces
     between: str  # those between points
     is_labelled: bool  # whether a word comes before the points
+    has_commas_inside: bool = False  # whether the coordinates have decimal commas
     titles: int = 0  # the lines above the first instance
     is_doubtful: bool = False  # whether each point could be a number with a decimal comma
 
@@ -73,13 +77,24 @@ def grouping_of(opening: str, is_told: bool = False) -> Grouping | None:
     """
     first = opening.split("\n", 10 * _LINES_SEEN)[: 10 * _LINES_SEEN]
     lines = list(islice(filter(_is_a_row, first), _LINES_SEEN))
+    if found := _first_grouping(lines, is_told):
+        return found
+    if lines and ";" in lines[-1] and "," in lines[-1]:
+        found = _first_grouping([line.replace(",", ".") for line in lines], is_told)
+    return found and found._replace(has_commas_inside=True)
+
+
+def _first_grouping(lines: list[str], is_told: bool) -> Grouping | None:
+    faulty = None
     for place, line in enumerate(lines[: _MOST_TITLES + 1]):
         # A line of numbers is no title, so it gets its error if it does not follow the others.
         titles = len(list(takewhile(_could_be_a_title, lines[:place])))
-        for grouping in _groupings_in(_without_tour(line)):
-            if found := _confirmed(grouping._replace(titles=titles), lines, is_told):
+        for grouping in _groupings_in(_without_tour(line), titles):
+            if found := _confirmed(grouping, lines, is_told):
                 return found
-    return None
+            if grouping.within == "," and _TWO_FRACTIONS.search(line):
+                faulty = faulty or grouping
+    return faulty
 
 
 def _could_be_a_title(line: str) -> bool:
@@ -87,7 +102,7 @@ def _could_be_a_title(line: str) -> bool:
 
 
 def _is_a_row(line: str) -> bool:
-    return bool(line.strip(f" \t{_MARKS}")) and not line.lstrip(' "').startswith("#")
+    return bool(line.strip(f" \t{_MARKS}")) and not _COMMENT.match(line)
 
 
 def _without_tour(line: str) -> str:
@@ -98,19 +113,24 @@ def _words(line: str) -> list[str]:
     return line.translate(_TO_SPACES).split()
 
 
-def _groupings_in(line: str) -> Iterator[Grouping]:
+def _groupings_in(line: str, titles: int) -> Iterator[Grouping]:
     """Yield the ways in which two separators alternate between the line's first numbers."""
     parts = re.split(f"({_MARK}++)", line.strip(f" \t{_MARKS}"), maxsplit=_WORDS_SEEN)
     words, marks = parts[::2], ["".join(x.split()) for x in parts[1::2]]
+    is_two_points = len(words) == 4 and marks[0] == "," and _TWO_FRACTIONS.search(line)
+    fewest = 2 if is_two_points else _FEWEST_POINTS
     for skipped, axes in ((0, 2), (0, 3), (1, 2), (1, 3)):
-        first = words[skipped : skipped + _FEWEST_POINTS * axes]
-        if len(first) < _FEWEST_POINTS * axes or not all(map(_NUMBER.fullmatch, first[:axes])):
+        first = words[skipped : skipped + fewest * axes]
+        if len(first) < fewest * axes or not all(map(_NUMBER.fullmatch, first[:axes])):
             continue
         own = marks[skipped : skipped + len(first) - 1]
         within, between = own[0], own[axes - 1]
         expected = [between if (k + 1) % axes == 0 else within for k in range(len(own))]
-        if within in ("", ",", ";") and set(within) != set(between) and own == expected:
-            yield Grouping(axes, within, between, bool(skipped))
+        # A fraction that a comma follows is a coordinate, and no label.
+        is_shifted = skipped and between == marks[0] == "," and re.search(r"\.\d+$", words[0])
+        differ = set(within) != set(between) and not ('"' in within and between)
+        if within in _WITHIN and differ and own == expected and not is_shifted:
+            yield Grouping(axes, within, between, bool(skipped), titles=titles)
 
 
 def _confirmed(grouping: Grouping, lines: list[str], is_told: bool) -> Grouping | None:
@@ -175,6 +195,8 @@ def plain_blocks(source: Source, blocks: Iterable[Block], grouping: Grouping) ->
                 titles -= 1
                 continue
             data, word, tour = line.lower().partition("output")
+            if grouping.has_commas_inside:
+                data = data.replace(",", ".")
             if not (found := pattern.fullmatch(data)):
                 yield Block(block.first_line, "\n".join(plain))
                 cause = f"expected points of {grouping.axes} coordinates, punctuated alike"

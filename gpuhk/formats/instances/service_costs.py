@@ -95,6 +95,13 @@ def costs_of_elements(
     return costs, f"{key} of {{}}{others}"
 
 
+def whole_index(number: Any) -> int:
+    """Return an index, which a data frame may have turned into a float."""
+    if int(number) != number:
+        raise ValueError("no index")
+    return int(number)
+
+
 def from_places(source: Source, places: list[Any], options: ReadOptions, what: str) -> Stack:
     """Make a stack from coordinates with the longitude first, as these services write them."""
     array = as_array(places)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuhk.formats.instances.service_costs import chosen_costs, from_costs, from_places
+from gpuhk.formats.instances.service_costs import chosen_costs, from_costs, from_places, whole_index
 from gpuhk.formats.io.nested import is_real
 from gpuhk.formats.io.numbers import listed
 from gpuhk.formats.io.source import Source
@@ -43,7 +43,10 @@ def is_request(value: _Object) -> bool:
 
 
 def is_reply(value: _Object) -> bool:
-    return "routes" in value and ("unassigned" in value or value.get("code") == 0)
+    routes = value.get("routes")
+    if not isinstance(routes, list):
+        return False
+    return "unassigned" in value or any(isinstance(x, dict) and "steps" in x for x in routes[:1])
 
 
 def read_vroom(source: Source, value: _Object, options: ReadOptions) -> Stack:
@@ -65,7 +68,8 @@ def read_vroom(source: Source, value: _Object, options: ReadOptions) -> Stack:
 
 
 def _request(source: Source, value: _Object, options: ReadOptions) -> _Problem:
-    vehicles, shipments = value["vehicles"], value.get("shipments", [])
+    vehicles = [{k: x for k, x in one.items() if x is not None} for one in value["vehicles"]]
+    shipments = value.get("shipments") or []
     stops = [*value.get("jobs", []), *(x[end] for x in shipments for end in ("pickup", "delivery"))]
     tables = {
         f"{profile}.{kind}": rows
@@ -117,7 +121,7 @@ def _by_matrix(
     own = [x for x in vehicles if x.get("profile", _USUAL_PROFILE) == _profile_of(key)]
     vehicle = _fastest(source, own or vehicles)
     ends = [x[f"{end}_index"] for x in vehicles for end in _ENDS if f"{end}_index" in x]
-    used = sorted({*ends, *(stop["location_index"] for stop in stops)})
+    used = sorted(set(map(whole_index, [*ends, *(stop["location_index"] for stop in stops)])))
     if used[0] < 0 or used[-1] >= len(tables[key]):
         raise source.error(f"{used[0 if used[0] < 0 else -1]} is no index of a location")
     require_memory(50 * len(used) ** 2, f"{source.label}: the matrix")

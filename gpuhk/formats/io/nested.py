@@ -36,7 +36,8 @@ _POINTS = r"(?:[ \t,;]*+[(\[][^()\[\]\n]{3,100}[)\]]){3,}+[ \t]*+"
 _BY_LINES = re.compile(
     rf"""\s*+(?:\#[^\n]*\n\s*+)*+
     (?: {_POINTS} (?: output | \n\s*+ {_POINTS} (?:\n|\Z) )
-      | \[[^\[\]\n]*\][ \t:-]*+ (?:\[?(?!np\.|array|tensor)[A-Za-z]{{2}}) )""",
+      | (?:\w+\ *=\ *)?\[[^\[\]\n]*\][ \t:,-]*+
+        \[?(?!np\.|array|tensor|dtype)[A-Za-z]{{2}} )""",
     re.VERBOSE,
 )
 _COMMENT_LINE = re.compile(r"^[ \t]*(//.*|#.*|/\*.*\*/[ \t]*)$", re.MULTILINE)
