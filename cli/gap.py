@@ -1,7 +1,7 @@
 """`gpuhk gap` compares the user's tours with the bound, and with the optimum if that is known."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
@@ -30,7 +30,8 @@ def gap(
         Path | None,
         Argument(
             metavar="TOUR",
-            help="Read the tours from this .tour file, file of lists, array or folder.",
+            help="Read the tours from this .tour file, file of lists, array, log, routing "
+            "service's reply or folder.",
         ),
     ] = None,
     length: Annotated[
@@ -46,6 +47,10 @@ def gap(
     tour_key: Annotated[
         str | None,
         Option(metavar="NAME", help="Read the tours or lengths from this array or column."),
+    ] = None,
+    tour_as: Annotated[
+        Literal["cities", "positions"] | None,
+        Option(help="Read a tour as its cities in turn, or as each city's position in it."),
     ] = None,
     exact: Annotated[
         bool, Option("--exact", help="Measure the gaps from the LP's exact bound.")
@@ -109,7 +114,7 @@ def gap(
         bounding: Job = Optima(time_limit, threads)
     else:
         bounding = streaming.bounding_job(exact, backend, effort, threads, device, recheck)
-    solutions = solutions_at(files, tours, length or [], tour_key, reading.decimal)
+    solutions = solutions_at(files, tours, length or [], tour_key, reading.decimal, tour_as)
     job = Gaps(bounding, solutions, References(reference, files) if reference else None)
     failures, tally = streaming.Failures(), Tally()
     gaps: list[Any] = []

@@ -18,7 +18,8 @@ def source_of_given(feed: Feed, tours: Any, lengths: Any) -> SolutionSource | No
     if given is None:
         return None
     if isinstance(given, Mapping):
-        require_each_name_once("the mapping", list(map(str, given)), feed.names)
+        names = list(map(str, given))
+        require_each_name_once("the mapping", names, feed.names, are_lengths=lengths is not None)
         given = [given[name] for name in feed.names]
     values = _tours(given) if lengths is None else _lengths(given)
     if len(values) != feed.expected and feed.expected != 1:

@@ -7,11 +7,13 @@ them up. The result is a `Task` per stack, whose `given` is the `Measured` lengt
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.formats.solutions.types import Solutions, SolutionSource
+from gpuhk.formats.solutions.pairing import warn_of_spare_lengths
+from gpuhk.formats.solutions.types import Solutions, SolutionSource, by_row
 from gpuhk.instances.checks import Fault
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
@@ -57,7 +59,11 @@ class Queue:
         return self._solutions
 
     def require_empty(self) -> None:
-        if self._held or next(self._solutions, None):
+        piece = self._held or next(self._solutions, None)
+        if piece and piece.may_be_spare:
+            names = [name for x in (piece, *self._solutions) for name in x.names or ()]
+            warn_of_spare_lengths("the table of lengths", names)
+        elif piece:
             raise GpuhkError(
                 f"the instances run out after {self.given}, before {self._what}: give one for each"
             )
@@ -162,6 +168,7 @@ def _measure(stack: Stack, solutions: Solutions) -> Measured:
     from gpuhk.tours.measuring import tour_lengths
 
     try:
+        solutions = _renumbered(stack, solutions)
         lengths = tour_lengths(stack.on_host(), solutions.values)
     except Fault as fault:  # its index counts tours, and must count instances
         index, which = divmod(fault.index, solutions.values.shape[1])
@@ -171,6 +178,21 @@ def _measure(stack: Stack, solutions: Solutions) -> Measured:
         return Measured(lengths[0], np.zeros(lengths.size), tours[0])
     best = np.s_[:, 0] if tours.shape[1] == 1 else (np.arange(len(tours)), lengths.argmin(axis=1))
     return Measured(lengths[best], np.zeros(len(lengths)), tours[best])
+
+
+def _renumbered(stack: Stack, solutions: Solutions) -> Solutions:
+    """Give their instances' ids to the tours that need it. A fault's index counts tours."""
+    renumber = solutions.renumber
+    if renumber is None or (renumber is by_row and not stack.ids):
+        return solutions
+    renumbered: list[np.ndarray] = []
+    try:
+        for instance, tours in zip(stack, solutions.values, strict=True):
+            renumbered += [renumber(instance, tour) for tour in tours]
+    except GpuhkError as error:
+        raise Fault(str(error), len(renumbered)) from error
+    values = np.reshape(renumbered, (*solutions.values.shape[:2], -1))
+    return replace(solutions, values=values, renumber=None)
 
 
 def _joined(parts: list[Measured]) -> Measured:

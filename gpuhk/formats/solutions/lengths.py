@@ -1,4 +1,4 @@
-"""Reads tour lengths: a number, an array, JSON, numbers in a row or a column, or a table.
+"""Reads tour lengths: a number, an array, JSON, a pickle, numbers in a row or a column, or a table.
 
 Here are three files, side by side:
 
@@ -22,11 +22,14 @@ import numpy as np
 from gpuhk.formats.instances.arrays import NAMES_LENGTHS
 from gpuhk.formats.instances.labelled import MOST_TITLES
 from gpuhk.formats.io.archives import chosen_key
+from gpuhk.formats.io.fields import fields_of
 from gpuhk.formats.io.nested import depth_of, is_real
 from gpuhk.formats.io.numbers import cell_numbers, is_number, quoted
 from gpuhk.formats.io.paths import PathLike
+from gpuhk.formats.io.pickles import as_lists
 from gpuhk.formats.io.source import Source
-from gpuhk.formats.solutions.files import Text, Value, opened_solution_file
+from gpuhk.formats.solutions.files import Pickled, Text, Value, opened_solution_file
+from gpuhk.formats.solutions.pickled import likely_lengths
 from gpuhk.formats.solutions.types import Solutions
 from gpuhk.formats.tables.grid import SUMMARIES
 from gpuhk.formats.tables.headers import names_an_id
@@ -49,6 +52,8 @@ def read_lengths(given: PathLike, key: str | None = None, decimal: str | None = 
     with opened_solution_file(given, key, OPTION) as (source, solution_file):
         if isinstance(solution_file, dict):
             return _in_arrays(source, solution_file, key)
+        if isinstance(solution_file, Pickled):
+            return _in_pickle(source, solution_file.value, key)
         if isinstance(solution_file, Value):
             return _in_sheet(_sheet_of(source, solution_file.value, key), key, ".")
         sheet = (
@@ -72,9 +77,32 @@ def _in_arrays(source: Source, arrays: dict[str, Any], key: str | None) -> Solut
     likely = [name for name in rows if NAMES_LENGTHS.search(name)]
     usual: list[str] = [name for name in ("lengths", "costs") if name in rows]
     array = arrays[chosen_key(source, list(arrays), key, usual[:1] or likely, OPTION)].numeric()
-    if sum(length > 1 for length in array.shape) > 1:
-        raise source.error(f"lengths need the shape (B,), not {array.shape}")
-    stored = array.whole().ravel()
+    _require_one_row(source, array.shape)
+    return _as_stored(source, array.whole().ravel())
+
+
+def _in_pickle(source: Source, value: Any, key: str | None) -> Solutions:
+    """Read the field of lengths. A value with names is read as the same in JSON would be."""
+    fields = fields_of(source, value)
+    first = value[0] if isinstance(value, list) and value else None
+    if not fields or (isinstance(first, dict) and isinstance(first.get("name"), str)):
+        plain = as_lists(source, [value] if is_real(value) else value)
+        return _in_sheet(_sheet_of(source, plain, key), key, ".")
+    name = chosen_key(source, list(fields), key, likely_lengths(fields), OPTION)
+    if isinstance(field := fields[name], list):
+        raise source.error("lengths need the shape (B,), and its rows differ in length")
+    _require_one_row(source, field.shape)
+    if not key and len(fields) > 1 and name[-1:].isdecimal():
+        warn(f"{source.label}: the lengths are taken from the part {name!r}")
+    return _as_stored(source, field.ravel())
+
+
+def _require_one_row(source: Source, shape: tuple[int, ...]) -> None:
+    if sum(length > 1 for length in shape) > 1:
+        raise source.error(f"lengths need the shape (B,), not {shape}")
+
+
+def _as_stored(source: Source, stored: np.ndarray) -> Solutions:
     if (wrong := np.flatnonzero(~np.isfinite(stored))).size or not stored.size:
         raise source.error(
             f"length {wrong[0] + 1} is not a number" if stored.size else "it is empty"

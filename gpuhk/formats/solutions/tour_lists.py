@@ -9,8 +9,8 @@
 These are one tour per line, one tour over many lines as in Concorde's .sol files, an edge list, and
 a printed route. An arrow marks a route. Otherwise, for n cities, there is one tour per line if the
 first line has at least n - 1 numbers, or if all lines after a title of numbers have at least n.
-Anything else is one tour. Up to three numbers before a tour, such as its length, are skipped if the
-rest is a permutation.
+Anything else is one tour. A length or a time may stand before or after a tour, on its line (see
+`tour_rows.py`) or on a line of its own.
 
 A *run* is a 2-D array of consecutive lines that hold equally many numbers.
 """
@@ -21,47 +21,69 @@ from itertools import chain, groupby, islice
 
 import numpy as np
 
+from gpuhk.formats.io.fields import is_a_cycle
 from gpuhk.formats.io.numbers import number_rows, quoted, spaced_numbers
 from gpuhk.formats.io.source import Block, Source
-from gpuhk.formats.solutions.files import Text
-from gpuhk.formats.solutions.types import Solutions, runs_of_tours, tour_places
+from gpuhk.formats.solutions.files import Text, has_arrows
+from gpuhk.formats.solutions.tour_rows import MOST_EXTRAS, margins_of, tours_in_rows
+from gpuhk.formats.solutions.types import Solutions, runs_of_tours
 from gpuhk.runtime.errors import warn
 
 _PUNCTUATION = str.maketrans(',;[]()"|', " " * 8)
 # This matches what may precede a tour on its line: "Best tour:", or an instance and `output`.
-_LABEL = re.compile(r"^\s*(best |optimal )?(tour|route|path|solution)[^:=]*[:=]|.*\boutput\b", re.I)
+LABEL = re.compile(r"^\s*(best |optimal )?(tour|route|path|solution)[^:=]*[:=]|^.*\boutput\b", re.I)
 # A header that pandas writes starts with 0 and 1, and does not separate them by a mere space.
-_COUNTING = re.compile(r'^\s*"?0"?[,;\t] ?"?1"?[,;\t\n]', re.MULTILINE)
+COUNTING = re.compile(r'^\s*"?0"?[,;\t] ?"?1"?[,;\t\n]', re.MULTILINE)
 _STOP = re.compile(r"(\d+)\s*(?:[A-Za-z_]+\([^)]*\)\s*)*$")  # as in 7 Load(12) Time(0, 5)
+_LAST_STOP = re.compile(r"^\D{0,12}?(\d+)(?![.\d])")  # which a length may follow
+# This matches a time's unit, or a time like 0:01:30 that ends its line.
+SECONDS = re.compile(r"(?<=\d) ?(ms|s|secs?|seconds)\b|\b\d\d?(:\d\d){1,2}(\.\d+)?\s*$")
+_DASH = re.compile(r"(?<=\d)-(?=\d)")
+# Between semicolons or tabs, a comma between two numbers marks decimals.
+_DECIMAL_COMMA = re.compile(r'(^|[;\t])("?\d+),(\d+"?)(?=[;\t]|$)')
 
 
 def is_a_table(opening: str) -> bool:
     """Whether the text has a header or names, and so is for `tour_tables.py` to read."""
     rows = (line for line in opening[:100_000].split("\n") if line.strip() and line[0] != "#")
-    lines = list(islice(rows, 3))
-    if not lines or "->" in opening or any(map(_LABEL.match, lines)):
+    lines = [SECONDS.sub("", line) for line in islice(rows, 3)]
+    if not lines or has_arrows(opening) or any(map(LABEL.match, lines)):
         return False
     has_words = [bool(re.search(r"[^\W\d_eE]|^\s*[,;\t]", line)) for line in lines]
-    if re.fullmatch(r"\s*[^\W\d]\S*(\s+\d+){4,}\s*", lines[0]):
+    if re.fullmatch(r"\s*[^\W\d]\S*(\s+\d+){4,}(\s+[\d.]+){0,3}\s*", lines[0]):
         return True  # a name and its tour
     return any(has_words[1:]) or (has_words[0] and bool(re.search(r"[,;\t]", lines[0])))
 
 
 def tours_in_lists(source: Source, text: Text, n: int | None, count: int) -> Iterator[Solutions]:
-    if "->" in text.opening:
+    if has_arrows(text.opening):
         return runs_of_tours(_printed_routes(source, text.blocks), source.label)
     runs = _runs(source, text.blocks)
     first = list(islice(runs, 1))
     rows: Iterator[np.ndarray] = chain(first, runs)
     if first and n and first[0].shape[1] >= max(n - 1, 2):
-        if _COUNTING.search(text.opening[:1000]) and _is_numbered_header(first[0]):
+        if COUNTING.search(text.opening[:1000]) and _is_numbered_header(first[0]):
             rows = _without_header(source, list(rows), count)
-        return tours_in_rows(source, rows, n)
+        return tours_in_rows(source, _without_figures(source, rows, n), n)
     pieces = list(rows)
-    if sum(map(len, pieces[1:])) > 1 and n and all(x.shape[1] >= n > 3 for x in pieces[1:]):
-        warn(f"{source.label}: the first line is no tour, and is passed over")
-        return tours_in_rows(source, pieces[1:], n)
+    wide = [x for x in pieces if n and x.shape[1] >= n > 3]
+    if n and sum(map(len, wide)) > 1:
+        if len(wide) == len(pieces) - 1:
+            warn(f"{source.label}: the first line is no tour, and is passed over")
+            return tours_in_rows(source, wide, n)
+        return tours_in_rows(source, _without_figures(source, pieces, n), n)
     return runs_of_tours([one_tour(source, pieces, n)] if pieces else [], source.label)
+
+
+def _without_figures(source: Source, runs: Iterable[np.ndarray], n: int) -> Iterator[np.ndarray]:
+    """Leave out the lines of a few numbers, such as a length and a time, between longer tours."""
+    is_told = False
+    for rows in runs:
+        if rows.shape[1] > min(MOST_EXTRAS, n - 2) or (rows.shape[1] > 1 and is_a_cycle(rows[0])):
+            yield rows
+        elif not is_told:
+            warn(f"{source.label}: the short lines between its tours are passed over")
+            is_told = True
 
 
 def _runs(source: Source, blocks: Iterable[Block]) -> Iterator[np.ndarray]:
@@ -69,11 +91,15 @@ def _runs(source: Source, blocks: Iterable[Block]) -> Iterator[np.ndarray]:
     is_first = True
     for block in blocks:
         lines = [(k, line) for k, line in block.lines() if not line.lstrip().startswith("#")]
-        if re.search("[A-Za-z]", block.text):
-            lines = [(k, _LABEL.sub("", line)) for k, line in lines]
+        if re.search("[A-Za-z:]", block.text):
+            lines = [(k, SECONDS.sub("", LABEL.sub("", line))) for k, line in lines]
             if is_first and lines and lines[0][1].lstrip(' "')[:1].isalpha():
                 warn(f"{source.label}: the title {quoted(lines.pop(0)[1])} is passed over")
         is_first = False
+        if "-" in block.text:
+            lines = [(k, _DASH.sub(" ", line)) for k, line in lines]
+        if "," in block.text and re.search("[;\t]", block.text):
+            lines = [(k, _DECIMAL_COMMA.sub(r"\1\2.\3", line)) for k, line in lines]
         plain = ((k, line.translate(_PUNCTUATION)) for k, line in lines)
         for count, run in groupby(plain, lambda line: len(line[1].split())):
             numbers, texts = zip(*run, strict=True)
@@ -101,45 +127,10 @@ def _without_header(source: Source, runs: list[np.ndarray], count: int) -> Itera
     return iter(runs)
 
 
-def tours_in_rows(source: Source, runs: Iterable[np.ndarray], n: int | None) -> Iterator[Solutions]:
-    """Yield each row as a tour, without the length or index that may precede it."""
-    done, told = 0, False
-    for rows in runs:
-        # A leading number may close a few tours by chance, so several rows must agree.
-        skipped = max(_leading(row, n) for row in rows[:20])
-        if not all(_is_a_cycle(row[skipped:]) for row in rows[:20]):
-            skipped = 0
-        if skipped and not told:
-            warn(f"{source.label}: each tour follows a length or an index, which is passed over")
-            told = True
-        yield Solutions(rows[:, None, skipped:], tour_places(source.label, done, len(rows)))
-        done += len(rows)
-
-
-def _is_a_cycle(cities: np.ndarray) -> bool:
-    """Whether the cities are a permutation counted from 0 or 1, perhaps with the first repeated."""
-    if len(cities) > 2 and cities[0] == cities[-1]:
-        cities = cities[:-1]
-    first = min(cities.min(initial=1), 1)
-    return first >= 0 and np.array_equal(np.sort(cities), first + np.arange(len(cities)))
-
-
-def _leading(numbers: np.ndarray, n: int | None) -> int:
-    """Return how many numbers precede the tour, such as a count, a length or a flag.
-
-    The rest must be a permutation, preferably of n cities. If no choice makes it one, return 0.
-    """
-    counts = [
-        count for count in range(4) if len(numbers) > count + 2 and _is_a_cycle(numbers[count:])
-    ]
-    fitting = [count for count in counts if len(np.unique(numbers[count:])) == n]
-    return (fitting or counts or [0])[0]
-
-
 def one_tour(source: Source, runs: list[np.ndarray], n: int | None) -> np.ndarray:
     """Return the one tour that all the runs make up, as an edge list or as a list of cities."""
     if (edges := _edges(runs)) is not None:
-        return _walked(source, edges)
+        return walked(source, edges)
     cities = np.concatenate(runs, axis=None)
     if len(cities) > 1 and cities[-1] == -1:
         cities = cities[:-1]
@@ -149,13 +140,14 @@ def one_tour(source: Source, runs: list[np.ndarray], n: int | None) -> np.ndarra
     could_count = runs[0].shape[1] == 1 and cities[0] == len(cities) - 1 != cities[-1]
     if could_count and (cities[0] == n or (n is None and is_alone)):
         return cities[1:]
-    skipped = _leading(cities, n)
-    if is_alone and not skipped and not _is_a_cycle(cities) and _is_a_cycle(cities[runs[0].size :]):
-        skipped = runs[0].size
-    if skipped:
-        before = " ".join(f"{x:.12g}" for x in cities[:skipped])
-        warn(f"{source.label}: the {before} before the tour is taken for a length or flag")
-    return cities[skipped:]
+    margins = margins_of(cities[None], n)
+    tour = margins.within(cities)
+    sides = {"before": cities[: margins.before], "after": cities[margins.before + len(tour) :]}
+    for side, extras in sides.items():
+        if len(extras):
+            shown = " ".join(f"{x:.12g}" for x in extras)
+            warn(f"{source.label}: the {shown} {side} the tour is taken for a length, time or flag")
+    return tour
 
 
 def _edges(runs: list[np.ndarray]) -> np.ndarray | None:
@@ -177,7 +169,7 @@ def _edges(runs: list[np.ndarray]) -> np.ndarray | None:
     return rows[:, :2] if is_declared or (times == 2).all() else None
 
 
-def _walked(source: Source, edges: np.ndarray) -> np.ndarray:
+def walked(source: Source, edges: np.ndarray) -> np.ndarray:
     """Return the cities in the order of the cycle that the edges form.
 
     Edge e has the slots 2e and 2e + 1 for its ends, so slot ^ 1 is the other end. Every city fills
@@ -203,11 +195,13 @@ def _printed_routes(source: Source, blocks: Iterable[Block]) -> Iterator[np.ndar
     """Yield the routes that OR-Tools' examples print among other lines: 0 -> 3 -> 1 -> 0."""
     route = ""
     for number, line in (line for block in blocks for line in block.lines()):
-        if "->" not in line and not route:
+        line = line.replace("\u2192", "->")
+        if not (route or has_arrows(line)):
             continue
         route += line
         if not route.rstrip().endswith("->"):
-            stops = [_STOP.search(part.strip(" .")) for part in route.split("->")]
+            *parts, last = (part.strip(" .") for part in route.split("->"))
+            stops = [*map(_STOP.search, parts), _LAST_STOP.search(last)]
             if not all(stops):
                 raise source.error("a stop of the route is no number", number)
             yield spaced_numbers(source, Block(number, " ".join(x[1] for x in stops if x)))

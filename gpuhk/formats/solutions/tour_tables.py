@@ -6,8 +6,9 @@
                                                       ...
 
 The first row of data decides. If one of its cells holds three or more items, each tour is in a
-cell. Otherwise, if the row has fewer than six cells, and fewer than there are cities or rows, one
-tour runs down a column. Otherwise each row is a tour, apart from its name, index and length.
+cell. Otherwise one tour runs down a column (see `tour_columns.py`), if the header says so or the
+row has fewer than six cells, and fewer than there are cities or rows. Otherwise each row is a tour,
+apart from its name, index, length and time.
 """
 
 import re
@@ -16,48 +17,77 @@ from itertools import groupby
 
 import numpy as np
 
-from gpuhk.formats.instances.arrays import NAMES_LENGTHS, NAMES_TOURS
+from gpuhk.formats.instances.arrays import NAMES_LENGTHS
 from gpuhk.formats.instances.labelled import MOST_TITLES
 from gpuhk.formats.io.archives import chosen_key
 from gpuhk.formats.io.numbers import is_number, listed, spaced_numbers
 from gpuhk.formats.io.source import Block, Source
+from gpuhk.formats.solutions import positions
 from gpuhk.formats.solutions.lengths import NAMES_INSTANCES, OPTION
-from gpuhk.formats.solutions.tour_lists import one_tour, tours_in_rows
-from gpuhk.formats.solutions.types import Solutions, runs_of_tours, with_names
-from gpuhk.formats.tables.sheet import Row, Sheet
+from gpuhk.formats.solutions.tour_columns import (
+    NAMES_CITIES,
+    has_a_row_per_stop,
+    tour_down_a_column,
+)
+from gpuhk.formats.solutions.tour_rows import tours_in_rows
+from gpuhk.formats.solutions.types import Solutions, TourChoice, with_names
+from gpuhk.formats.tables.sheet import Sheet
 from gpuhk.runtime.errors import warn
 
-_NAMES_CITIES = re.compile(rf"{NAMES_TOURS.pattern}|city|node|stop|^id$|^0$", re.IGNORECASE)
-# A column with such a name holds positions in the tour, not cities.
-_NAMES_POSITIONS = re.compile(r"position|step|seq|rank|order|visit", re.IGNORECASE)
+_NAMES_TIMES = re.compile(r"time|sec(ond)?s?\b|duration|elapsed|gap", re.IGNORECASE)
 # These marks separate or enclose the cities of a tour that stands in one cell.
 _INSIDE_A_CELL = re.compile(r'->|[,;\[\]()"|]|(?<=\d)-(?=\d)')
 
 
-def tours_in_sheet(sheet: Sheet, n: int | None, key: str | None) -> Iterator[Solutions]:
-    source, start = sheet.source, _start_of(sheet)
+def tours_in_sheet(sheet: Sheet, n: int | None, choice: TourChoice) -> Iterator[Solutions]:
+    source, start = sheet.source, 1 if sheet.has_header else _start_of(sheet)
     header = [cell.strip() for cell in sheet.sample[start - 1][1]] if start else []
     rows = list(sheet.rows(start))
     if not rows:
         raise source.error("it holds no tour")
     first = rows[0][1]
     naming = _naming_column(header, first)
-    in_cells = [k for k, cell in enumerate(first) if len(_INSIDE_A_CELL.sub(" ", cell).split()) > 2]
-    if in_cells and sheet.separator and in_cells != [naming]:
-        columns = [_one_of(source, header, [k for k in in_cells if k != naming], key)]
-    elif len(first) < min(n or 6, 6) and len(rows) > len(first):
-        return _down_a_column(source, header, rows, n, key)
+    in_cells = [k for k, cell in enumerate(first) if k != naming and _is_a_list(cell)]
+    if n and sum(map(is_number, first)) >= n - 1 > 2:  # the last cell may hold a length too
+        in_cells = [k for k in in_cells if not _are_no_tours(first, [k], n)]
+    is_narrow = len(first) < min(n or 6, 6) and len(rows) > len(first)
+    has_stops = has_a_row_per_stop(header) and len(header) >= len(first) and len(rows) > 2
+    if n and len(first) >= n and len(rows) not in (n, n + 1):
+        has_stops = False  # the rows are wide enough to be tours
+    name = ""
+    if in_cells and sheet.separator and not (has_stops and _are_no_tours(first, in_cells, n)):
+        columns = [_one_of(source, header, in_cells, choice.key)]
+        name = header[columns[0]] if columns[0] < len(header) else ""
+    elif is_narrow or has_stops:
+        return tour_down_a_column(source, header, rows, n, choice)
     else:
-        about = [k for k, name in enumerate(header) if not name or NAMES_LENGTHS.search(name)]
+        if len(header) < len(first) - 1:  # as in `tour length time`, which name no single columns
+            header = header[: naming == 0]
+        about = [k for k, x in enumerate(header) if _is_about_a_tour(x)]
         columns = [k for k in range(max(len(x) for _, x in rows)) if k != naming and k not in about]
-    if others := [name for k, name in enumerate(header) if name and k not in (*columns, naming)]:
+    if others := [x for k, x in enumerate(header) if x and k not in (*columns, naming)]:
         warn(f"{source.label}: the columns {listed(others)} are passed over")
     tours = (_cities(source, number, [x[k] for k in columns if k < len(x)]) for number, x in rows)
     runs = (np.array(list(run)) for _, run in groupby(tours, len))
-    pieces = tours_in_rows(source, runs, n)
+    pieces = positions.as_orders(source, tours_in_rows(source, runs, n), name, choice.form)
     if naming is None:
         return pieces
     return with_names(pieces, [x[naming].strip() if naming < len(x) else "" for _, x in rows])
+
+
+def _is_a_list(cell: str) -> bool:
+    """Whether the cell holds three or more items, of which most are numbers."""
+    items = _INSIDE_A_CELL.sub(" ", cell).split()
+    return len(items) > 2 and 2 * sum(map(is_number, items[:20])) > len(items[:20])
+
+
+def _are_no_tours(cells: list[str], columns: list[int], n: int | None) -> bool:
+    """Whether these cells list something else than a tour, such as a date or coordinates."""
+    return all(len(_INSIDE_A_CELL.sub(" ", cells[k]).split()) < min(n or 5, 5) for k in columns)
+
+
+def _is_about_a_tour(name: str) -> bool:
+    return not name or bool(NAMES_LENGTHS.search(name) or _NAMES_TIMES.search(name))
 
 
 def _start_of(sheet: Sheet) -> int:
@@ -95,45 +125,16 @@ def _naming_column(header: list[str], first: list[str]) -> int | None:
 def _one_of(source: Source, header: list[str], columns: list[int], key: str | None) -> int:
     """Choose the column of cities: the one `key` names, the only one, or the only likely one."""
     names = [header[k] if k < len(header) and header[k] else str(k + 1) for k in columns]
-    likely = [x for x in names if _NAMES_CITIES.search(x) and not NAMES_LENGTHS.search(x)]
-    likely = [x for x in likely if not _NAMES_POSITIONS.search(x)] or likely
+    likely = [x for x in names if NAMES_CITIES.search(x) and not NAMES_LENGTHS.search(x)]
+    likely = [x for x in likely if not positions.names_positions(x)] or likely
     return columns[
         names.index(chosen_key(source, names, key if key in names else None, likely, OPTION))
     ]
 
 
-def _down_a_column(
-    source: Source, header: list[str], rows: list[Row], n: int | None, key: str | None
-) -> Iterator[Solutions]:
-    """Read one tour with a row per city or per edge. Columns that count the rows are skipped."""
-    width = len(rows[0][1])
-    for number, cells in rows:
-        if len(cells) != width:
-            raise source.error(f"the row has {len(cells)} cells, and the first {width}", number)
-    numeric = [k for k in range(width) if is_number(rows[0][1][k])]
-    table = np.array(
-        [_cities(source, number, [x[k] for k in numeric], len(numeric)) for number, x in rows]
-    )
-    counting = [k for k in range(len(numeric)) if (np.diff(table[:, k]) == 1).all()]
-    if len(counting) == len(numeric) or key in header:
-        counting = counting[:-1] if key not in header else []  # the tour itself may count
-    left = [k for k in range(len(numeric)) if k not in counting]
-    if not left:
-        raise source.error("no column holds a tour's cities", rows[0][0])
-    names = [header[numeric[k]] if numeric[k] < len(header) else "" for k in left]
-    if len(left) > 1 and any(map(_NAMES_POSITIONS.search, names)) and not key:
-        raise source.error(
-            f"the rows are not in the tour's order: sort them, or name a column with {OPTION}"
-        )
-    if len(left) in (2, 3) and not key and set(table[:, left[0]]) == set(table[:, left[1]]):
-        return runs_of_tours([one_tour(source, [table[:, left]], n)], source.label)
-    column = numeric.index(_one_of(source, header, [numeric[k] for k in left], key))
-    return runs_of_tours([one_tour(source, [table[:, [column]]], n)], source.label)
-
-
-def _cities(source: Source, line: int, cells: list[str], count: int | None = None) -> np.ndarray:
-    """Return the numbers in a row's cells. There must be `count` of them, if that is given."""
+def _cities(source: Source, line: int, cells: list[str]) -> np.ndarray:
+    """Return the numbers in a row's cells."""
     cities = spaced_numbers(source, Block(line, _INSIDE_A_CELL.sub(" ", " ".join(cells))))
-    if not len(cities) or count not in (None, len(cities)):
+    if not len(cities):
         raise source.error("the row lacks a city's number", line)
     return cities

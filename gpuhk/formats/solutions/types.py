@@ -3,12 +3,21 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
+from gpuhk.instances.instance import Instance
 from gpuhk.instances.names import Numbered
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import GpuhkError
+
+
+class TourChoice(NamedTuple):
+    """What the user has said about a file of tours."""
+
+    key: str | None = None  # names the array, field, column, sheet or label of the tours
+    form: str | None = None  # "cities" in the tour's order, or the "positions" of the cities in it
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,10 @@ class Solutions:
     slack: np.ndarray | None = None  # (B,); the most that each length was rounded when written
     names: Sequence[str] | None = None  # (B,); the instances' names, if the file gives them
     each_counts: bool = False  # whether all K tours are reported, and not only the best
+    # For tours that can be numbered only once their instance is known: this takes the instance and
+    # a row of `values`, and returns the tour by the instance's ids.
+    renumber: Callable[[Instance, np.ndarray], np.ndarray] | None = None
+    may_be_spare: bool = False  # whether entries that come after the last instance are no error
 
     def __len__(self) -> int:
         return len(self.values)
@@ -33,6 +46,8 @@ class Solutions:
             None if self.places is None else self.places[start:stop],
             None if self.slack is None else self.slack[start:stop],
             None if self.names is None else self.names[start:stop],
+            renumber=self.renumber,
+            may_be_spare=self.may_be_spare,
         )
 
     def for_one_instance(self) -> "Solutions":
@@ -54,6 +69,12 @@ class Solutions:
 # A source takes the first stack of instances, and whether there is only one instance in all. It
 # yields the solutions in the instances' order.
 SolutionSource = Callable[[Stack, bool], Iterator[Solutions]]
+
+
+def by_row(instance: Instance, rows: np.ndarray) -> np.ndarray:
+    """Return the ids of the cities at these indices. Indices that do not fit stay as they are."""
+    fit = len(rows) == instance.n and rows.min() >= 0 and rows.max() < instance.n
+    return instance.city_ids[rows] if fit else rows
 
 
 def tour_places(label: str, done: int, count: int) -> Numbered:
