@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import gpuhk
 from gpuhk import GpuhkError
+from gpuhk.formats.instances.lines import holds_lines
 from tests.formats.gaps import lengths_in, walked
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpuhk.GpuhkWarning")
@@ -104,6 +105,12 @@ def test_a_faulty_line_is_named(write, fault, cause):
     text = lines(POINTS[:2]) + f"\n1.5,2 {fault} 3,4\n" + lines(POINTS[2:])
     with pytest.raises(GpuhkError, match=f"line 4: {cause}"):
         gpuhk.load_all(write(text))
+
+
+@pytest.mark.parametrize("line", ['{k},"{}"', "{k}\t{}\t1 2 3"])
+def test_a_table_with_points_in_a_cell_is_left_to_its_own_reader(line):
+    assert holds_lines(lines(POINTS, line='{k},"{}"'))
+    assert not holds_lines("id,coords\n" + lines(POINTS, line=line))
 
 
 def test_a_fault_in_every_line_is_no_other_grouping(write):

@@ -29,6 +29,7 @@ _MARK = rf"[\s{re.escape(_MARKS)}]"
 _WORD = rf"[^\s{re.escape(_MARKS)}]++"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _COMMENT = re.compile(r'[ "]*#(?!N/A|[A-Z/0]+[!?])')  # and not a spreadsheet's error
+_HEADER = re.compile(r"[^,;\t]*([,;\t][^,;\t]+)+[,;\t]*")
 _LINES_SEEN, _WORDS_SEEN, _MOST_TITLES = 20, 12, 5
 _WITHIN = ("", ",", ";", '","', '";"')  # a spreadsheet that split the points may add the quotes
 _FEWEST_POINTS = 3
@@ -89,12 +90,20 @@ def _first_grouping(lines: list[str], is_told: bool) -> Grouping | None:
     for place, line in enumerate(lines[: _MOST_TITLES + 1]):
         # A line of numbers is no title, so it gets its error if it does not follow the others.
         titles = len(list(takewhile(_could_be_a_title, lines[:place])))
+        if titles and _HEADER.fullmatch(lines[titles - 1]) and _has_a_list_in_a_cell(line):
+            return None
         for grouping in _groupings_in(_without_tour(line), titles):
             if found := _confirmed(grouping, lines, is_told):
                 return found
             if grouping.within == "," and _TWO_FRACTIONS.search(line):
                 faulty = faulty or grouping
     return faulty
+
+
+def _has_a_list_in_a_cell(line: str) -> bool:
+    """Whether one cell of a table's row holds several points, beside other cells."""
+    cells = re.findall(r'"([^"]*)"', line) or (line.split("\t") if "\t" in line else [])
+    return any(len(_words(cell)) > 3 for cell in cells)
 
 
 def _could_be_a_title(line: str) -> bool:
