@@ -107,7 +107,7 @@ def test_a_faulty_line_is_named(write, fault, cause):
         gpuhk.load_all(write(text))
 
 
-@pytest.mark.parametrize("line", ['{k},"{}"', "{k}\t{}\t1 2 3"])
+@pytest.mark.parametrize("line", ['{k},"{}"', '"{}"', "{k};{}", "{k}\t{}\t1 2 3"])
 def test_a_table_with_points_in_a_cell_is_left_to_its_own_reader(line):
     assert holds_lines(lines(POINTS, line='{k},"{}"'))
     assert not holds_lines("id,coords\n" + lines(POINTS, line=line))

@@ -90,7 +90,7 @@ def _first_grouping(lines: list[str], is_told: bool) -> Grouping | None:
     for place, line in enumerate(lines[: _MOST_TITLES + 1]):
         # A line of numbers is no title, so it gets its error if it does not follow the others.
         titles = len(list(takewhile(_could_be_a_title, lines[:place])))
-        if titles and _HEADER.fullmatch(lines[titles - 1]) and _has_a_list_in_a_cell(line):
+        if titles and _is_a_tables_row(line, lines[titles - 1]):
             return None
         for grouping in _groupings_in(_without_tour(line), titles):
             if found := _confirmed(grouping, lines, is_told):
@@ -100,9 +100,11 @@ def _first_grouping(lines: list[str], is_told: bool) -> Grouping | None:
     return faulty
 
 
-def _has_a_list_in_a_cell(line: str) -> bool:
-    """Whether one cell of a table's row holds several points, beside other cells."""
-    cells = re.findall(r'"([^"]*)"', line) or (line.split("\t") if "\t" in line else [])
+def _is_a_tables_row(line: str, above: str) -> bool:
+    """Whether the line stands below a header, and one of its cells holds several points."""
+    cells = re.findall(r'"([^"]*)"', line)
+    if not cells and _HEADER.fullmatch(above) and re.search("[;\t]", line):
+        cells = re.split("[;\t]", line)
     return any(len(_words(cell)) > 3 for cell in cells)
 
 
