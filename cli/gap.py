@@ -1,7 +1,7 @@
 """`gpuhk gap` compares the user's tours with the bound, and with the optimum if that is known."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -48,10 +48,7 @@ def gap(
         str | None,
         Option(metavar="NAME", help="Read the tours or lengths from this array or column."),
     ] = None,
-    tour_as: Annotated[
-        Literal["cities", "positions"] | None,
-        Option(help="Read a tour as its cities in turn, or as each city's position in it."),
-    ] = None,
+    tour_as: opt.TourAs = None,
     exact: Annotated[
         bool, Option("--exact", help="Measure the gaps from the LP's exact bound.")
     ] = False,

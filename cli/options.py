@@ -25,6 +25,11 @@ File = Annotated[
     Path, Argument(metavar="FILE", help="Read the instance from this file; - is standard input.")
 ]
 
+TourAs = Annotated[
+    Literal["cities", "positions"] | None,
+    Option(help="Read a tour as its cities in turn, or as each city's position in it."),
+]
+
 Json = Annotated[bool, output("--json", help="Print one JSON object per line, and nothing else.")]
 Out = Annotated[Path | None, output(help="Write the rows to a .csv, .jsonl or .parquet file.")]
 Plot = Annotated[Path | None, output(help="Draw the result to a .png, .svg or .pdf file.")]
@@ -147,7 +152,9 @@ def _reading(
     ] = None,
 ) -> ReadOptions:
     """Make a ReadOptions. The parameters are the options that `reads_instances` adds."""
-    options = ReadOptions(metric, torus, not no_round, layout, columns, decimal, key, symmetric, stops, forbid_zeros)
+    options = ReadOptions(
+        metric, torus, not no_round, layout, columns, decimal, key, symmetric, stops, forbid_zeros
+    )
     return replace(options, path=path, start=start, end=end)
 
 

@@ -49,6 +49,7 @@ def tour(
             metavar="FILE", help="Start from the tours in this file or folder, as gap reads them."
         ),
     ] = None,
+    tour_as: opt.TourAs = None,
     kicks: Annotated[
         int | None,
         opt.computing(
@@ -120,7 +121,7 @@ def tour(
     # A file of tours is matched to the instances by position, so it must end at the first failure.
     is_strict = bool(outputs.tours or initial)
     options = TourOptions(optimal, seed, kicks, 1)
-    source = tours_at(initial, files, None) if initial else None
+    source = tours_at(initial, files, None, tour_as) if initial else None
     job = Tours(options, time_limit, threads, source, bool(certificate), is_strict)
     failures = streaming.Failures(are_fatal=is_strict)
     feed = feed_of_files(files, reading, note, failures.report if len(files) > 1 else None)

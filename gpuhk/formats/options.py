@@ -59,6 +59,10 @@ class ReadOptions:
         return self.layout in ("pairs", "roads")
 
     @property
+    def wants_path(self) -> bool:
+        return bool(self.path) or self.start is not None or self.end is not None
+
+    @property
     def wants_matrix(self) -> bool:
         return self.wants_edges or self.layout == "matrix" or self.metric == "explicit"
 

@@ -4,6 +4,9 @@ An edge is forbidden if its cost is above LARGEST_COST. The tests check necessar
 so an instance that passes them may still have no tour.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from gpuhk.instances.checks import LARGEST_COST, Fault, Namer
@@ -48,21 +51,33 @@ def no_tour(name: str) -> GpuhkError:
     return NoTour(f"{name}: no tour exists: too many edges are forbidden")
 
 
-def require_tours(matrices: np.ndarray, ends: Ends | None, name: Namer) -> None:
-    """Raise a `Fault` for the first matrix that plainly has no tour, or no path with these ends."""
+def require_tours(
+    matrices: np.ndarray, ends: Ends | None, name: Namer, labels: list[Any] | None = None
+) -> None:
+    """Raise a `Fault` for the first matrix that plainly has no tour, or no path with these ends.
+
+    `labels` may hold the names of each matrix's cities. Otherwise the error gives their rows.
+    """
     for index in with_forbidden_edges(matrices):
-        if cause := why_no_path(matrices[index], ends) if ends else why_no_tour(matrices[index]):
+        matrix, names = matrices[index], labels[index] if labels else None
+        if cause := why_no_path(matrix, ends, names) if ends else why_no_tour(matrix, names):
             raise Fault(f"{name(index)}: no {'path' if ends else 'tour'} exists: {cause}", index)
 
 
-def why_no_path(matrix: np.ndarray, ends: Ends) -> str | None:
+def why_no_path(matrix: np.ndarray, ends: Ends, names: Sequence[str] | None) -> str | None:
     """Do as `why_no_tour` does, for the tours through one more city that joins the ends."""
     from scipy.sparse import csgraph, csr_array
 
     allowed, n = _allowed(matrix), len(matrix)
     count, parts = csgraph.connected_components(csr_array(allowed), connection="weak")
     if count > 1:
-        return f"no allowed edges lead between the cities of rows 1 and {_other(parts) + 1}"
+        return f"{_city(_other(parts), names)} is unreachable from {_city(0, names)}"
+    for fixed, arcs, turn in ((ends.start, allowed, 1), (ends.end, allowed.T, -1)):
+        if fixed is not None:
+            reached = csgraph.breadth_first_order(csr_array(arcs), fixed, return_predecessors=False)
+            if (missed := np.setdiff1d(np.arange(n), reached)).size:
+                origin, destination = (fixed, missed[0])[::turn]
+                return f"{_city(destination, names)} is unreachable from {_city(origin, names)}"
     costs = np.pad(np.where(allowed, 0.0, np.inf), (0, 1), constant_values=np.inf)
     for spokes, city in ((costs[n, :n], ends.start), (costs[:n, n], ends.end)):
         spokes[slice(None) if city is None else city] = 0.0
@@ -72,21 +87,27 @@ def why_no_path(matrix: np.ndarray, ends: Ends) -> str | None:
     return None
 
 
-def why_no_tour(matrix: np.ndarray) -> str | None:
+def _city(row: int, names: Sequence[str] | None) -> str:
+    if names is None:
+        return f"the city of row {row + 1}"
+    return f"the city {names[row] if names[row].isdecimal() else repr(names[row][:40])}"
+
+
+def why_no_tour(matrix: np.ndarray, names: Sequence[str] | None = None) -> str | None:
     """Return a reason why the allowed edges hold no tour, or None if these tests find none.
 
     With directions ignored, the graph must be 2-connected: it must stay connected without any one
     city.
     """
     allowed = _allowed(matrix)
-    if cause := _why_no_directed_tour(allowed):
+    if cause := _why_no_directed_tour(allowed, names):
         return cause
     allowed |= allowed.T
     degree = allowed.sum(axis=1)
     if degree.min() < min(2, len(allowed) - 1):
-        return f"the city of row {degree.argmin() + 1} has fewer than two allowed edges"
+        return f"{_city(int(degree.argmin()), names)} has fewer than two allowed edges"
     if (cut_vertex := _cut_vertex(allowed)) is not None:
-        return f"the allowed edges fall apart without the city of row {cut_vertex + 1}"
+        return f"the allowed edges fall apart without {_city(cut_vertex, names)}"
     return None
 
 
@@ -96,7 +117,7 @@ def _allowed(matrix: np.ndarray) -> np.ndarray:
     return allowed
 
 
-def _why_no_directed_tour(allowed: np.ndarray) -> str | None:
+def _why_no_directed_tour(allowed: np.ndarray, names: Sequence[str] | None) -> str | None:
     """Check that one-way arcs leave the graph strongly connected, and with a cycle cover."""
     if np.array_equal(allowed, allowed.T):
         return None
@@ -105,7 +126,7 @@ def _why_no_directed_tour(allowed: np.ndarray) -> str | None:
     graph = csr_array(allowed)
     count, parts = csgraph.connected_components(graph, connection="strong")
     if count > 1:
-        return f"there is no round trip between the cities of rows 1 and {_other(parts) + 1}"
+        return f"there is no round trip between {_city(0, names)} and {_city(_other(parts), names)}"
     if (csgraph.maximum_bipartite_matching(graph) < 0).any():
         return "the allowed edges cannot give each city a successor of its own"
     return None

@@ -213,6 +213,9 @@ class Instance:
         *,
         weight: str | None = None,
         symmetric: bool | None = None,
+        path: bool = False,
+        start: int | None = None,
+        end: int | None = None,
     ) -> "Instance":
         """Make an instance whose costs are the shortest ways between stops in a graph.
 
@@ -234,6 +237,8 @@ class Instance:
         symmetric
             True lets every road lead both ways, and False takes them as they stand. By default
             they lead both ways if a matrix has only one triangle, or a list has no pair both ways.
+        path, start, end
+            As in `from_points`. The ends are indices among the stops, and not junctions.
 
         Returns
         -------
@@ -254,8 +259,9 @@ class Instance:
         from gpuhk.instances.roads import road_instance, stops_among
 
         require_symmetry_choice(symmetric)
-        graph = graph_of(graph, weight, name)
-        return road_instance(graph, stops_among(graph, stops, name), symmetric, name, name)
+        graph, ends = graph_of(graph, weight, name), ends_from(path, start, end)
+        stops = stops_among(graph, stops, name)
+        return with_ends(road_instance(graph, stops, symmetric, bool(ends), name, name), ends, name)
 
     def _fixing(self, edges: Any, symmetric: bool | None = None) -> "Instance":
         if edges is None:
@@ -339,7 +345,7 @@ class Instance:
         Returns
         -------
         list
-            The graph's own numbers or names, from the first stop back to it.
+            The graph's own numbers or names, from the first stop back to it, or to a path's end.
 
         Raises
         ------
@@ -368,7 +374,7 @@ def with_ends(instance: Instance, ends: Ends | None, where: str) -> Instance:
     """Return the instance as a path with these ends, or as a closed tour, unless it has none."""
     ends = ends and checked_ends(ends, instance.n, where)
     if instance.metric == MATRIX:
-        require_tours(instance.data[None], ends, lambda _: where)
+        require_tours(instance.data[None], ends, lambda _: where, [instance.labels])
     if ends and len(instance.fixed_edges):
         require_path_through(instance.fixed_edges, ends, instance.n, instance.symmetric, where)
     return replace(instance, ends=ends) if ends != instance.ends else instance
@@ -404,7 +410,7 @@ def walk_of(instance: Instance, order: Any) -> "Walk":
     if cities.ndim != 1 or not cities.size or not np.isin(cities, np.arange(instance.n)).all():
         raise GpuhkError(f"{instance.name}: an order lists cities from 0 to {instance.n - 1}")
     stops = cities.astype(int).tolist()
-    return instance.roads.walk([*stops, stops[0]])
+    return instance.roads.walk(stops if instance.path else [*stops, stops[0]])
 
 
 def stand_in(instance: Instance) -> Instance:

@@ -89,9 +89,17 @@ def stops_among(graph: Graph, stops: Any, where: str) -> np.ndarray | None:
 
 
 def road_instance(
-    graph: Graph, stops: np.ndarray | None, symmetric: bool | None, name: str, where: str
+    graph: Graph,
+    stops: np.ndarray | None,
+    symmetric: bool | None,
+    is_open: bool,
+    name: str,
+    where: str,
 ) -> Instance:
-    """Make the instance whose cities are these junctions, or all. `where` starts its messages."""
+    """Make the instance whose cities are these junctions, or all. `where` starts its messages.
+
+    For an open path, one-way roads need not lead back. Such a way is then a forbidden edge.
+    """
     n = len(graph.nodes)
     if not n:
         raise GpuhkError(f"{where}: the graph has no junctions")
@@ -104,8 +112,15 @@ def road_instance(
     lengths = _shortest_roads(arcs, where)
     reverse = lengths.T.tocsr()
     is_two_way = _are_equal(lengths, reverse)
-    _require_round_trips(graph, lengths, stops, is_two_way, where)
+    if not is_open:
+        _require_round_trips(graph, lengths, stops, is_two_way, where)
     costs = _distances(lengths, reverse, stops)
+    if (apart := np.argwhere(np.minimum(costs, costs.T) == np.inf)).size:
+        one, other = map(graph.name, stops[apart[0]])
+        raise GpuhkError(
+            f"{where}: no path exists: the stop {other} is unreachable from {one}, "
+            "and no way leads back either"
+        )
     if is_two_way:
         # The searches from a way's two ends add its roads in opposite orders, and so round apart.
         costs = np.minimum(costs, costs.T)

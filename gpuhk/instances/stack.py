@@ -183,7 +183,7 @@ class Stack:
         This is a step of its own, since it must wait until the ends of any path are known.
         """
         if self.metric == MATRIX:
-            require_tours(self.data, self.ends, lambda k: place(self.names[k]))
+            require_tours(self.data, self.ends, lambda k: place(self.names[k]), self.labels)
         return self
 
     def up_to_a_fault(

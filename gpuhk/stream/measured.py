@@ -16,7 +16,7 @@ from gpuhk.formats.solutions.pairing import warn_of_spare_lengths
 from gpuhk.formats.solutions.types import Solutions, SolutionSource, by_row
 from gpuhk.instances.checks import Fault
 from gpuhk.instances.stack import Stack
-from gpuhk.runtime.errors import GpuhkError
+from gpuhk.runtime.errors import GpuhkError, warn
 from gpuhk.stream.feeds import peeked
 from gpuhk.stream.run import Task
 from gpuhk.tours.lengths import as_order
@@ -167,6 +167,8 @@ def _measure(stack: Stack, solutions: Solutions) -> Measured:
         return Measured(solutions.values, slack, np.empty((len(slack), 0)))
     from gpuhk.tours.measuring import tour_lengths
 
+    if solutions.is_open and not stack.ends:
+        warn("a route does not return to its start, but is measured as if it did: see --path")
     try:
         solutions = _renumbered(stack, solutions)
         lengths = tour_lengths(stack.on_host(), solutions.values)

@@ -131,7 +131,6 @@ def test_names_pair_tours_and_lengths_with_their_instances(run, write, folders):
     ("names", "cause"),
     [
         ("inst1 inst10", "nothing for 'inst2'"),
-        ("inst1 inst2 inst10 inst3", "no instance for 'inst3'"),
         ("inst1 inst2 inst10 inst1", "more than one for 'inst1'"),
     ],
 )

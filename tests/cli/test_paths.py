@@ -95,3 +95,59 @@ def test_a_file_may_hold_a_path_and_no_tour(run, write):
     write("from,to,km\na,b,1\nb,c,2\nc,d,4\n", "row.csv")
     assert "no tour exists" in run("exact row.csv --as pairs", 2).stderr
     assert run("exact row.csv --as pairs --end a --json").rows[0]["bound"] == 7
+
+
+def test_a_path_on_roads_needs_no_way_back(run, write):
+    write("from,to,km\nmill,cross,2\ncross,inn,3\ninn,cross,3\ncross,farm,4\n", "roads.csv")
+    write("farm\nmill\ninn\n", "calls.txt")
+    line = "tour roads.csv --stops calls.txt --asymmetric"
+    assert run(f"{line} --start mill --walk walk.csv --json").rows[0]["length"] == 12
+    junctions = [row.split(",")[0].strip('"') for row in Path("walk.csv").read_text().split()[1:]]
+    assert junctions == ["mill", "cross", "inn", "cross", "farm"]
+    assert "no tour exists" in run(line, 2).stderr
+    refused = " ".join(run(f"{line} --start inn", 2).stderr.split())
+    assert "the city 'mill' is unreachable from the city 'inn'" in refused
+    with pytest.raises(gpuhk.GpuhkError, match="stop 'c' is unreachable from 'a'"):
+        gpuhk.Instance.from_roads([("a", "b", 1), ("c", "d", 1)], path=True)
+    assert gpuhk.Instance.from_roads([(0, 1, 5), (1, 2, 5)], [0, 2], end=0).walk([1, 0]) == [
+        2,
+        1,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "ends", "length"),
+    [
+        ({"start_index": 1, "end_index": 1}, None, 20),
+        ({"start_index": 1, "end_index": 2}, (1, 2), 18),
+        ({"start_index": 2}, (2, None), 13),
+        ({"end_index": 1}, (None, 1), 11),
+    ],
+)
+def test_a_vehicle_that_does_not_return_drives_a_path(run, write, vehicle, ends, length):
+    places = np.array([0, 1, 3, 10])
+    request = {
+        "vehicles": [{"id": 1, **vehicle}],
+        "jobs": [{"id": k, "location_index": k} for k in range(4)],
+        "matrices": {"car": {"durations": np.abs(places[:, None] - places).tolist()}},
+    }
+    assert gpuhk.load(write(json.dumps(request), "request.json")).ends == ends
+    assert run("tour request.json --optimal --out a.tour --json").rows[0]["length"] == length
+    assert run("gap request.json a.tour --json").rows[0]["length"] == length
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "ends"),
+    [
+        ({}, None),
+        ({"return_to_depot": False}, (0, None)),
+        ({"end_address": {"lon": 9, "lat": 50}}, (0, 1)),
+    ],
+)
+def test_so_does_one_of_graphhopper(write, vehicle, ends):
+    request = {
+        "vehicles": [{"start_address": {"lon": 8, "lat": 49}, **vehicle}],
+        "services": [{"address": {"lon": 8 + k / 9, "lat": 48}} for k in range(4)],
+    }
+    assert gpuhk.load(write(json.dumps(request), "request.json")).ends == ends

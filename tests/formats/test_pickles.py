@@ -18,8 +18,6 @@ from hypothesis.extra import numpy as hnp
 
 import gpuhk
 from gpuhk import GpuhkError, GpuhkWarning
-from gpuhk.formats.instances import readers
-from gpuhk.formats.instances.pickled import read_pickled
 from gpuhk.formats.io.pickles import as_lists, is_pickle, read_pickle
 from gpuhk.formats.io.source import Source
 from gpuhk.formats.solutions.lengths import read_lengths
@@ -33,15 +31,6 @@ POINTS = RANDOM.random((5, 7, 2))
 TOURS = np.array([RANDOM.permutation(7) for _ in POINTS])
 LENGTHS = [walked(*pair) for pair in zip(POINTS, TOURS, strict=True)]
 RESULTS = [(np.float32(x), t.tolist(), 0.25) for x, t in zip(LENGTHS, TOURS, strict=True)]
-
-
-@pytest.fixture(autouse=True)
-def pickles_have_a_reader(monkeypatch):
-    if "pickle" not in readers.READERS:
-        row = readers.Reader(
-            lambda f: is_pickle(f.source), lambda f: read_pickled(f.source, f.options)
-        )
-        monkeypatch.setattr(readers, "READERS", {"pickle": row} | readers.READERS)
 
 
 def source_of(data):

@@ -1,7 +1,6 @@
 import csv
 import gzip
 import json
-import pickle
 
 import numpy as np
 import pytest
@@ -146,7 +145,6 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(write, content, opti
         (CSV.replace("60.5", "60,5"), "line 4: the row has 3 cells"),
         (matrix_text().replace("9", "nan", 1), "line 3"),
         ("0 0 1 1 output 1 2\n0 0 1 output 1 2\n", "line 2: 3 coordinates"),
-        (pickle.dumps(POINTS), "never loaded.*numpy.save"),
         (saved(np.save, np.array([None])), "never loaded"),
         (saved(np.save, POINTS)[:-9], "ends before"),
         (saved(np.save, [1, 2]), "shape"),

@@ -136,7 +136,7 @@ def test_a_graph_may_have_a_path_and_no_tour():
     with pytest.raises(GpuhkError, match=r"no (tour|path) exists"):
         gpuhk.batch(row[None], start=2)
     row[2, 3] = row[3, 2] = np.inf
-    with pytest.raises(GpuhkError, match="between the cities of rows 1 and 4"):
+    with pytest.raises(GpuhkError, match="row 4 is unreachable from the city of row 1"):
         Instance.from_matrix(row, path=True)
 
 

@@ -20,7 +20,14 @@ import numpy as np
 from gpuhk.branch_and_cut.cuts.inequalities import FIRST, HANDLE, SECOND, VIOLATION
 from gpuhk.branch_and_cut.cuts.support import Support, node_count
 from gpuhk.lp.flows import Network, depth_first, new_network, send_flow
-from gpuhk.runtime.jit.decorators import narrow, njit_alloc, njit_cached, njit_inline, njit_no_alloc
+from gpuhk.runtime.jit.decorators import (
+    narrow,
+    njit_alloc,
+    njit_cached,
+    njit_inline,
+    njit_no_alloc,
+    signed,
+)
 from gpuhk.structures.bits import ONE
 from gpuhk.structures.union_find import singletons
 
@@ -55,7 +62,7 @@ def _cut_tree(network: Network) -> tuple[np.ndarray, np.ndarray]:
     parent, inside = np.zeros(nodes, np.intp), np.full(nodes, -1)
     merged_with, tops = singletons(nodes), np.empty(nodes, np.intp)
     for source in depth_first(network, merged_with)[1:]:
-        sink = parent[source]
+        sink = signed(parent[source])
         reached = _small_cut(network, source, sink, merged_with)
         if not reached:
             merged_with[source] = sink

@@ -100,7 +100,7 @@ def deepest(pool: Pool, x: Floats, this_round: int, most: int) -> np.ndarray:
         cut = signed(numbers[k])
         if depths[k] == latest:
             pool.used[cut] = FORGOTTEN
-        elif taken < most and _moves_towards(pool, cut, norms[k], weights, point):
+        elif taken < most and _moves_towards(pool, cut, float(norms[k]), weights, point):
             chosen[taken], pool.used[cut] = cut, this_round
             taken += 1
         latest = float(depths[k])

@@ -4,7 +4,6 @@ With `--as roads`, the costs are the shortest ways between the stops. Otherwise 
 city, a tour may take only the graph's edges, and of parallel edges the cheapest counts.
 """
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +13,12 @@ from gpuhk.formats.instances.labelled import completed, ids_among
 from gpuhk.formats.instances.stops import chosen_stops
 from gpuhk.formats.io.source import Source
 from gpuhk.formats.options import ReadOptions
-from gpuhk.instances.checks import Fault
 from gpuhk.instances.graphs import Graph, graph_of_dense
 from gpuhk.instances.instance import Instance
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import warn
 
-_AS_ROADS = "If a tour may pass a city twice, say --as roads"
+AS_ROADS = "If a tour may pass a city twice, say --as roads"
 
 
 def from_graph(
@@ -51,23 +49,7 @@ def from_graph(
         matrix[missing] = np.inf
     cities = list(map(str, graph.nodes.tolist()))
     reading = f"pairs of {len(cities)} cities from {what}{remark}"
-    try:
-        return from_matrix(source, matrix, options.symmetric, ids_among(cities), reading, cities)
-    except Fault as fault:
-        if not missing.any():
-            raise
-        raise Fault(f"{_with_names(str(fault), graph)}. {_AS_ROADS}") from None
-
-
-def _with_names(message: str, graph: Graph) -> str:
-    """Name the cities that a message gives by their rows, which a list of edges does not have."""
-
-    def names(found: re.Match[str]) -> str:
-        return " and ".join(graph.name(int(row) - 1) for row in found.groups() if row)
-
-    return re.sub(
-        r"(?:(?<=the city )|(?<=the cities ))of rows? (\d+)(?: and (\d+))?", names, message
-    )
+    return from_matrix(source, matrix, options.symmetric, ids_among(cities), reading, cities)
 
 
 def _tell_of_missing_pairs(
@@ -82,7 +64,7 @@ def _tell_of_missing_pairs(
             f"in {what}, {cause}. Add them; or, to forbid those edges, say --as pairs; or, to go "
             "by the shortest ways, --as roads"
         )
-    warn(f"{source.label}: {cause}; those edges are forbidden. {_AS_ROADS}")
+    warn(f"{source.label}: {cause}; those edges are forbidden. {AS_ROADS}")
 
 
 def as_roads(source: Source, instance: Instance, options: ReadOptions) -> Stack:
@@ -105,7 +87,9 @@ def _roads(source: Source, graph: Graph, options: ReadOptions, name: str, what: 
     from gpuhk.instances.roads import road_instance  # late, as SciPy is slow to import
 
     stops = chosen_stops(source, graph, options.stops)
-    instance = road_instance(graph, stops, options.symmetric, name, place_in(source)(name))
+    instance = road_instance(
+        graph, stops, options.symmetric, options.wants_path, name, place_in(source)(name)
+    )
     return Stack.of([replace(instance, reading=f"{instance.reading}, from {what}")])
 
 

@@ -96,7 +96,9 @@ def load(
     <Instance 'stops': 4 cities, manhattan>
     """
     file, is_open = _file_and_kind(file, path)
-    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros)
+    options = ReadOptions(
+        metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros
+    )
     options = replace(options, path=is_open, start=start, end=end)
     return read_one(file, options)
 
@@ -165,7 +167,9 @@ def load_all(
     ['points[0]', 'points[1]', 'points[2]']
     """
     file, is_open = _file_and_kind(file, path)
-    options = ReadOptions(metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros)
+    options = ReadOptions(
+        metric, torus, rounding, layout, columns, decimal, key, symmetric, stops, forbid_zeros
+    )
     options = replace(options, path=is_open, start=start, end=end)
     return [x for stack in read_files(files_in(file), options) for x in stack]
 

@@ -18,6 +18,7 @@ from gpuhk.formats.instances.edges import as_roads
 from gpuhk.formats.instances.gpx import is_xml, read_gpx
 from gpuhk.formats.instances.lines import holds_lines, read_lines
 from gpuhk.formats.instances.networkx import is_networkx, read_networkx
+from gpuhk.formats.instances.pickled import read_pickled
 from gpuhk.formats.instances.records import read_value
 from gpuhk.formats.instances.row_layouts import ROWS_JUDGED, holds_rows, layout_of
 from gpuhk.formats.instances.rows import read_rows, stacks_in_rows
@@ -29,6 +30,7 @@ from gpuhk.formats.instances.zeros import warn_of_zeros, without_zeros
 from gpuhk.formats.io.archives import array_in, is_archive, is_npy, opened_archive
 from gpuhk.formats.io.matlab import is_matlab, matlab_as_archive
 from gpuhk.formats.io.nested import is_nested, read_nested
+from gpuhk.formats.io.pickles import is_pickle
 from gpuhk.formats.io.refusals import refuse_other_text, text_of
 from gpuhk.formats.io.source import Block, Source
 from gpuhk.formats.options import ReadOptions
@@ -138,6 +140,7 @@ READERS = {
     "npy": Reader(lambda f: is_npy(f.source), _read_npy),
     "MATLAB": Reader(lambda f: is_matlab(f.source), _read_matlab),
     "npz, SciPy's npz or xlsx": Reader(lambda f: is_archive(f.source), _read_zip),
+    "pickle": Reader(lambda f: is_pickle(f.source), lambda f: read_pickled(f.source, f.options)),
     "Parquet": Reader(lambda f: is_parquet(f.source), _read_parquet),
     "GPX": Reader(lambda f: is_xml(f.opening), lambda f: [read_gpx(f.source, f.blocks, f.options)]),
     "NetworkX edge list": Reader(

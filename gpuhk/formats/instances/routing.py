@@ -19,6 +19,7 @@ from gpuhk.formats.instances.service_costs import (
     KINDS_OF_COSTS,
     chosen_costs,
     costs_of_elements,
+    driven,
     from_costs,
     from_places,
     in_row_order,
@@ -91,12 +92,18 @@ def _graphhopper_problem(source: Source, value: dict[str, Any], options: ReadOpt
     """Read the depots and then the stops of a request to GraphHopper's Route Optimization API."""
     vehicles, shipments = value["vehicles"], value.get("shipments", [])
     stops = [*value["services"], *(x[end] for x in shipments for end in ("pickup", "delivery"))]
-    ends = (x[end] for x in vehicles for end in ("start_address", "end_address") if end in x)
+    ends = [x["start_address"] for x in vehicles if "start_address" in x]
+    ends += [
+        x["end_address"] for x in vehicles if "end_address" in x and x.get("return_to_depot", True)
+    ]
     depots = [list(place) for place in dict.fromkeys((x["lon"], x["lat"]) for x in ends)]
-    if len(vehicles) != 1 or len(depots) != 1 or vehicles[0].get("return_to_depot") is False:
-        warn(f"{source.label}: the bound is of one closed tour, which its routes are not")
     places = [[x["address"]["lon"], x["address"]["lat"]] for x in stops]
-    return from_places(source, depots + places, options, "addresses of GraphHopper's request")
+    stack = from_places(source, depots + places, options, "addresses of GraphHopper's request")
+    if len(vehicles) != 1 or "start_address" not in vehicles[0]:
+        warn(f"{source.label}: the bound is of one closed tour, which its routes are not")
+        return stack
+    has_an_end = vehicles[0].get("return_to_depot") is not False
+    return driven(stack, 0, len(depots) - 1 if has_an_end else None)
 
 
 def _table(source: Source, value: dict[str, Any], options: ReadOptions) -> Stack:

@@ -1,6 +1,7 @@
 """Makes an instance from a routing service's matrix or places, for the readers of all services."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gpuhk.formats.io.nested import as_array
 from gpuhk.formats.io.numbers import listed
 from gpuhk.formats.io.source import Source
 from gpuhk.formats.options import ReadOptions
+from gpuhk.instances.ends import Ends
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import warn
 
@@ -108,3 +110,11 @@ def from_places(source: Source, places: list[Any], options: ReadOptions, what: s
     if array is None or array.ndim != 2 or array.shape[1] != 2:
         raise source.error(f"the {what} are no pairs of longitude and latitude")
     return from_degrees(source, array[:, ::-1], options, what)
+
+
+def driven(stack: Stack, start: int | None, end: int | None) -> Stack:
+    """Make the instance an open path, unless its vehicle returns to the city where it starts."""
+    if start is not None and start == end:
+        return stack
+    reading = f"{stack.reading}; an open path, as its vehicle does not return"
+    return replace(stack, ends=Ends(start, end), reading=reading)

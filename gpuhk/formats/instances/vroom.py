@@ -7,7 +7,8 @@
 The cities are the locations that the vehicles and jobs use, with their indices as ids. The matrix
 is that of the vehicle's `profile`, and durations are divided by its `speed_factor`. Without a
 matrix, the cities are the depots and then the jobs, by their coordinates. A reply gives the stops
-of its routes in the same way.
+of its routes in the same way. A single vehicle that does not return to its start asks for an open
+path.
 """
 
 from dataclasses import replace
@@ -15,7 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuhk.formats.instances.service_costs import chosen_costs, from_costs, from_places, whole_index
+from gpuhk.formats.instances.service_costs import (
+    chosen_costs,
+    driven,
+    from_costs,
+    from_places,
+    whole_index,
+)
 from gpuhk.formats.io.nested import is_real
 from gpuhk.formats.io.numbers import listed
 from gpuhk.formats.io.source import Source
@@ -62,9 +69,8 @@ def read_vroom(source: Source, value: _Object, options: ReadOptions) -> Stack:
             f"{source.label}: it has {count} {drivers}. The bound is of one closed tour through "
             "all the stops, and the routes together may be shorter"
         )
-    elif problem.start is None or problem.start != problem.end:
-        warn(f"{source.label}: the bound is of one closed tour, which its vehicle does not drive")
-    return problem.stack
+        return problem.stack
+    return driven(problem.stack, problem.start, problem.end)
 
 
 def _request(source: Source, value: _Object, options: ReadOptions) -> _Problem:

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz, read a slice at a time. Pickles are never loaded."""
+"""NumPy's .npy and .npz, read a slice at a time. Pickles within them are never loaded."""
 
 import io
 import math

@@ -14,6 +14,7 @@ where the request listed the start a second time as its destination.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -59,9 +60,10 @@ def tours_in_replies(source: Source, value: Any) -> Iterator[Solutions] | None:
         if route is None:
             raise source.error(f"item {len(routes)} is no routing service's reply")
         routes.append(route)
-    if any(route.returns is False for route in routes):
-        warn(f"{source.label}: its route does not return to its start")
-    return (_piece(source, route, done) for done, route in enumerate(routes))
+    pieces = (_piece(source, route, done) for done, route in enumerate(routes))
+    return (
+        replace(x, is_open=route.returns is False) for x, route in zip(pieces, routes, strict=True)
+    )
 
 
 def _piece(source: Source, route: _Route, done: int) -> Solutions:

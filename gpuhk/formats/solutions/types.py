@@ -36,6 +36,7 @@ class Solutions:
     # a row of `values`, and returns the tour by the instance's ids.
     renumber: Callable[[Instance, np.ndarray], np.ndarray] | None = None
     may_be_spare: bool = False  # whether entries that come after the last instance are no error
+    is_open: bool = False  # whether the file says that its routes do not return
 
     def __len__(self) -> int:
         return len(self.values)
@@ -48,6 +49,7 @@ class Solutions:
             None if self.names is None else self.names[start:stop],
             renumber=self.renumber,
             may_be_spare=self.may_be_spare,
+            is_open=self.is_open,
         )
 
     def for_one_instance(self) -> "Solutions":
