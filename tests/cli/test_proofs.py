@@ -24,7 +24,7 @@ def test_one_certificate(run, points):
     (row,) = run("verify one.txt spread.json --json").rows
     assert (row["valid"], row["optimal"], row["length"]) == (True, True, stored["length"])
     assert "another instance (euclidean, not" in run("verify five.tsp proof.json", 1).stdout
-    Path("later.json").write_text(json.dumps(stored | {"version": 2}))
+    Path("later.json").write_text(json.dumps(stored | {"version": 3}))
     assert "upgrade" in run("verify one.txt later.json", 2).stderr
     for damaged in ("1", None, 0, 1.5):
         Path("damaged.json").write_text(json.dumps(stored | {"version": damaged}))

@@ -84,7 +84,7 @@ def test_a_certificate_of_version_1_opens(write):
     instance = Instance.from_points([[0, 0], [3, 0], [3, 4], [0, 4]], "EUC_2D")
     assert checker.verify(instance, read_certificate(write(json.dumps(stored)))).valid
     with pytest.raises(GpuhkError, match="upgrade"):
-        read_certificate(write(json.dumps(stored | {"version": 3})))
+        read_certificate(write(json.dumps(stored | {"version": 4})))
 
 
 def test_lkh_takes_our_penalties_and_reports_our_bound(write, tmp_path):
