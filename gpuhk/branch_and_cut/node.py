@@ -36,7 +36,7 @@ _WINDOW = 4
 _ROOT_GAIN, _NODE_GAIN = 0.008, 0.4
 _ROUNDS_THAT_DROP = 1000  # idle cuts and dear edges, if the bound has risen
 # A cut with less slack is likely to bind again soon, and stays until the rows are this full.
-_NEARLY_BINDING, _FULL = 0.02, 0.75
+_NEARLY_BINDING, _FULL = 0.15, 0.75
 _PRICE_EVERY = 4  # rounds at the root
 _EDGES_PER_CITY = 2.5  # that the root keeps
 _POLISH_EVERY = 10  # at one node in this many, local search starts from a fractional solution

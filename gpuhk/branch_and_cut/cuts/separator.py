@@ -31,13 +31,15 @@ LATELY = 8  # rounds; a cut that has been in no LP for longer is not tried again
 FORGOTTEN = -LATELY - 1
 # A round adds at most max(_FEWEST, N / _CITIES_PER_CUT) cuts.
 _FEWEST, _CITIES_PER_CUT = 40, 8
-# In a small instance, the search for combs is left out if there is a subtour cut or a blossom for
-# so many cities, and the LP's cuts are not tightened. In a large one, both always pay.
-_CITIES_PER_EASY_CUT, SMALL_UP_TO = 8, 200
+# A small instance is searched for combs only if it has less than a subtour cut or a blossom for so
+# many cities. In a large one, the LP costs more and blossoms give less. So it gets several searches
+# for combs in every round, its cuts are tightened, and blossoms are sought only now and then.
+_CITIES_PER_EASY_CUT, SMALL_UP_TO, _BLOSSOMS_EVERY = 8, 200, 4
 _ONE = 1 << 13  # violations are computed in fixed point, where this integer stands for x = 1
 _FRACTIONAL_WEIGHT = 3  # of an edge in a row's norm; the others, which move less readily, have 1
 _STEP = 0.3  # the share of the way to a chosen cut by which the point moves; see `deepest`
-_NOISE, _NOISE_COUNT = 0.02, 127  # the random numbers that order the items of the search for combs
+# The sizes of the random numbers that order the items in each search for combs, and their count.
+_NOISES, _NOISE_COUNT = (0.02, 0.15, 0.4), 127
 
 
 @jitable_inline
@@ -48,15 +50,17 @@ def separate(
     most = min(max(_FEWEST, lp.n // _CITIES_PER_CUT), room)
     first, x = pool.size, lp.x[: len(lp.edges)]
     pool, support = _with_subtours(lp, pool, this_round), shrunk_support(lp.n, lp.edges, x)
-    pool = _with_parity_cuts(lp, pool, this_round, support.node, violated_blossoms(support))
-    if lp.n > SMALL_UP_TO:
-        labels = tightened(support, pool, lp.cuts)
-        pool = _with_parity_cuts(lp, pool, this_round, support.node, labels)
-    if lp.n > SMALL_UP_TO or (pool.size - first) * _CITIES_PER_EASY_CUT < lp.n:
+    is_large = lp.n > SMALL_UP_TO
+    if not is_large or this_round % _BLOSSOMS_EVERY == 0:
+        pool = _with_parity_cuts(lp, pool, this_round, support.node, violated_blossoms(support))
+    if is_large or (pool.size - first) * _CITIES_PER_EASY_CUT < lp.n:
         dominoes = light_dominoes(support, random_words(random, lp.n))
-        labels = violated_combs(
-            support, dominoes, random_floats(random, _NOISE_COUNT, _NOISE), most
-        )
+        for search in range(len(_NOISES) if is_large else 1):
+            noise = random_floats(random, _NOISE_COUNT, _NOISES[search])
+            labels = violated_combs(support, dominoes, noise, most)
+            pool = _with_parity_cuts(lp, pool, this_round, support.node, labels)
+    if is_large:
+        labels = tightened(support, pool, lp.cuts)
         pool = _with_parity_cuts(lp, pool, this_round, support.node, labels)
     return pool, deepest(pool, x, this_round, most)
 
