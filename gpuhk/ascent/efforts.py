@@ -13,6 +13,9 @@ from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import require_choice
 
 _OTHER_STEPS = 1.5  # a factor on the steps of all instances but points in the Euclidean plane
+# A factor on the slowdown of a path with a free end. That end jumps between distant cities, whose
+# penalties take longer to even out.
+_FREE_END_SLOWDOWN = 1.25
 # Instances with more cities than this get wider candidate sets. With narrow ones, the penalties
 # would somewhere exploit a missing edge, and cause a retry.
 _SMALL = 384
@@ -142,6 +145,8 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     _, slowdown, noise, restart_length = (
         float(np.interp(stack.n, _BY_SIZE[0], x)) for x in _BY_SIZE
     )
+    if (dummy := stack.metric.dummy) and not (dummy.start and dummy.end):
+        slowdown *= _FREE_END_SLOWDOWN
     return Schedule(
         ends=np.array([0.0, *(stage.until for stage in stages)]),
         candidates=np.array([stage.candidates for stage in stages], np.int32),
