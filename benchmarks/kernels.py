@@ -23,12 +23,12 @@ from gpuhk.instances.random.families import RandomClass
 from gpuhk.instances.stack import Stack
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.cuda.counting import counted
+from tests.cuda.counting import Counts, counted
 from tests.cuda.emulator import Kernel, build
 from tests.cuda.resources import ARCHITECTURES, compile_for, occupancy
 
 CITIES_IN_ALL = 1600  # of the uniform instances whose mean is taken
-SHOWN_FUNCTIONS = 25
+SHOWN_FUNCTIONS = 40
 
 compiled = cache(compile_for)
 
@@ -53,16 +53,23 @@ def emulate(kernel: Kernel, stack: Stack, layout: Layout) -> float:
     return arrays["outcomes"]["steps"].mean()
 
 
-def show_profile(source: str, by_place: Counter, count: int) -> None:
-    """Instructions by function, with those of the functions that it calls."""
+def by_function(source: str, by_place: Counter) -> Counter:
+    """Sum up a count for each function, with that of the functions that it calls."""
     names, totals = [""], Counter()
     for line in source.split("\n"):
         found = re.search(r"__device__ [^(]*?(\w+)\(", line)
         names.append(found[1] if found else names[-1])
-    for place, instructions in by_place.items():
-        totals.update(dict.fromkeys({names[line] for line in place[1:]}, instructions / count))
-    for name, instructions in totals.most_common(SHOWN_FUNCTIONS):
-        print(f"    {name:24}{instructions:12,.0f}")
+    for place, number in by_place.items():
+        totals.update(dict.fromkeys({names[line] for line in place[1:]}, number))
+    return totals
+
+
+def show_profile(source: str, counts: Counts, instances: int) -> None:
+    instructions = by_function(source, counts.instructions_by_place)
+    passes = by_function(source, counts.passes_by_place)
+    print(f"    {'function':24}{'instructions':>12}{'passes':>12}")
+    for name, number in instructions.most_common(SHOWN_FUNCTIONS):
+        print(f"    {name:24}{number / instances:12,.0f}{passes[name] / instances:12,.0f}")
 
 
 def show_counts(target: int, n: int, as_json: bool, with_profile: bool) -> None:
@@ -80,6 +87,7 @@ def show_counts(target: int, n: int, as_json: bool, with_profile: bool) -> None:
         "steps": round(steps),
         "warp_instructions": round(counts.warp_instructions / len(stack)),
         "shared_accesses": round(counts.shared_accesses / len(stack)),
+        "shared_passes": round(counts.shared_passes / len(stack)),
         "barriers": round(counts.barriers / len(stack) / (layout.threads // 32)),
         "registers": code.registers,
         "spilled_bytes": code.spilled_bytes,
@@ -88,7 +96,7 @@ def show_counts(target: int, n: int, as_json: bool, with_profile: bool) -> None:
     }
     show(row, as_json)
     if with_profile:
-        show_profile(source, counts.by_place, len(stack))
+        show_profile(source, counts, len(stack))
 
 
 def show_resources(target: int, as_json: bool) -> None:

@@ -3,6 +3,9 @@
 Both compilers say which line each piece of code comes from, and through which calls. The emulator
 counts how often a warp passes such a *place*. A basic block of the machine code runs as often as
 the median of its instructions' places, since the optimiser moves single instructions about.
+
+The emulator also counts the *passes* that each place's accesses to shared memory take, which are
+more than one where banks conflict. See `emulator/banks.cpp`.
 """
 
 import os
@@ -33,24 +36,48 @@ class Instruction(NamedTuple):
 
 class Counts(NamedTuple):
     warp_instructions: float
-    shared_accesses: float  # instructions; bank conflicts are not counted
+    shared_accesses: float  # instructions
+    shared_passes: float
     barriers: float  # a warp's arrivals at a block barrier
-    by_place: Counter
+    instructions_by_place: Counter
+    passes_by_place: Counter
+
+
+class Emulated(NamedTuple):
+    """What the emulator counted, by place."""
+
+    trips: Counter
+    accesses: Counter
+    passes: Counter
 
 
 def counted(source, cubin, kernel):
     """For all that the emulated `kernel` has run since the last count. It needs -lineinfo."""
     statements, lines = _statements(source), enumerate(source.split("\n"), 1)
     loop_lines = {number for number, line in lines if re.search("ROLLED|FOR_", line)}
-    trips, blocks = _trips(kernel, statements), _reachable(_blocks(cubin, statements))
-    weights = [_weight(block, trips, loop_lines) for block in blocks.values()]
-    by_opcode, by_place = Counter(), Counter()
+    emulated, blocks = _emulated(kernel, statements), _reachable(_blocks(cubin, statements))
+    weights = [_weight(block, emulated.trips, loop_lines) for block in blocks.values()]
+    instructions, accesses, barriers = Counter(), Counter(), 0
     for block, weight in zip(blocks.values(), _capped(blocks, weights), strict=True):
         for instruction in block:
-            by_opcode[instruction.opcode.partition(".")[0]] += weight
-            by_place[instruction.place] += weight
-    shared = sum(by_opcode[opcode] for opcode in _SHARED)
-    return Counts(by_opcode.total(), shared, by_opcode["BAR"], by_place)
+            opcode = instruction.opcode.partition(".")[0]
+            instructions[instruction.place] += weight
+            accesses[instruction.place] += weight * (opcode in _SHARED)
+            barriers += weight * (opcode == "BAR")
+    passes = _passes(accesses, emulated)
+    totals = instructions.total(), accesses.total(), passes.total()
+    return Counts(*totals, barriers, instructions, passes)
+
+
+def _passes(accesses, emulated):
+    """Each access of the machine code takes a pass, and the emulator's conflicts come on top.
+
+    Where the optimiser has dropped some of a place's accesses, their share of the conflicts goes.
+    """
+    passes = Counter(accesses)
+    for place, in_source in emulated.accesses.items():
+        passes[place] += (emulated.passes[place] - in_source) * min(accesses[place] / in_source, 1)
+    return passes
 
 
 def _weight(block, trips, loop_lines):
@@ -81,18 +108,23 @@ def _statements(source):
     return starts
 
 
-def _trips(kernel, statements):
+def _emulated(kernel, statements):
     with tempfile.NamedTemporaryFile("r") as file:
         kernel.library.write_trips(os.fsencode(file.name))
         pieces = [line.split() for line in file]
     calls, blocks = _lines(kernel.path)
-    trips = defaultdict(float)
-    for count, _, *callers, address in pieces:  # the first call is the emulator's own
-        outer = tuple(statements[calls[int(x)]] for x in callers)
-        for line in blocks[int(address)]:
-            place = (*outer, statements[line])
-            trips[place] = max(trips[place], float(count))
-    return trips
+    found = Emulated(Counter(), Counter(), Counter())
+    for trips, accesses, passes, _, *addresses in pieces:  # the first call is the emulator's own
+        lines = [statements[calls[int(x)]] for x in addresses]
+        if int(accesses):
+            place = tuple(filter(None, lines))  # atomics lie outside the source
+            found.accesses[place] += int(accesses)
+            found.passes[place] += int(passes)
+            continue
+        for line in blocks[int(addresses[-1])]:
+            place = (*lines[:-1], statements[line])
+            found.trips[place] = max(found.trips[place], float(trips))
+    return found
 
 
 @cache
@@ -117,6 +149,7 @@ def _lines(library):
     return calls, blocks
 
 
+@cache
 def disassembled(cubin):
     tool = next(x for x in metadata.files("nvidia-cuda-nvdisasm") if x.stem == "nvdisasm").locate()
     with tempfile.NamedTemporaryFile() as file:

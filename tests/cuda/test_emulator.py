@@ -93,3 +93,52 @@ def test_the_counter_on_a_known_kernel(target):
     loops = re.findall(r"(\.L_x_\d+):((?:(?!L_x).)*?)BRA[^;]*\1\)", disassembled(cubin), re.S)
     first, second = (body.count(";") + 1 for _, body in loops if "ATOMS" in body)
     assert counts.warp_instructions == pytest.approx(1000 * first + 300 * second, abs=60)
+
+
+# Accesses by the 32 lanes of a warp, each with the passes that it takes.
+PATTERNS = {
+    "sum += words[lane];": 1,
+    "sum += words[31 - lane];": 1,
+    "sum += words[7];": 1,  # a broadcast
+    "sum += words[2 * lane];": 2,
+    "sum += words[3 * lane];": 1,  # an odd stride meets every bank
+    "sum += words[8 * lane];": 8,
+    "sum += words[32 * lane];": 32,
+    "sum += words[lane % 3 * 32];": 3,
+    "if (lane < 5) sum += words[32 * lane];": 5,
+    "sum += halves[lane];": 1,  # two lanes share a word
+    "sum += halves[4 * lane];": 2,
+    "sum += pairs[lane];": 2,
+    "sum += pairs[3];": 1,
+    "sum += pairs[2 * lane];": 4,
+    "words[4 * lane] = k;": 4,
+    "atomicMin(cells + lane, k);": 1,
+    "atomicMin(cells + lane / 4, k + lane);": 4,
+    "atomicMin(cells + lane % 2 * 32, k + lane);": 32,
+    "UNROLLED(copy, 3)\nsum += words[lane << copy];": 1 + 2 + 4,
+}
+BANKED = """    int* const cells = reinterpret_cast<int*>(shared_words);
+    volatile int* const words = cells;
+    volatile short* const halves = reinterpret_cast<short*>(shared_words);
+    volatile unsigned long long* const pairs = shared_words;
+    const int lane = threadIdx.x;
+    unsigned long long sum = 0;
+"""
+
+
+@pytest.fixture(scope="module")
+def banked():
+    loop = "if (given.which == {})\nROLLED for (int k = 0; k < given.out[0]; ++k) {{\n{}\n}}\n"
+    loops = "".join(loop.format(*x) for x in enumerate(PATTERNS))
+    head = COUNTED[: COUNTED.index("    int* const cells")]
+    source = head + BANKED + loops + "given.out[1 + lane] = sum ^ sum >> 32;\n}\n"
+    return source, compile_for(source, 80, "-lineinfo").cubin, build(source, "counting")
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_passes_of_known_patterns(banked, pattern):
+    out, (*_, kernel) = np.full(33, 100, np.int32), banked
+    parameter = np.array([out.ctypes.data, list(PATTERNS).index(pattern)], np.int64).tobytes()
+    kernel.run(parameter, 1, 32, 4096, [out])
+    passes = counted(*banked).shared_passes  # with at most one for a peeled trip
+    assert passes == pytest.approx(100 * PATTERNS[pattern], abs=1.01)

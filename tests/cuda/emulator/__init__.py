@@ -14,10 +14,11 @@ import numpy as np
 from tests.cuda.resources import SOURCE_NAME
 
 FORWARD, REVERSED, SHUFFLED = range(3)  # in which threads take their turns
+_SEEING_ACCESSES = ("-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0")
 MODES = {
     "quick": ("-O2", "-fno-math-errno"),
-    "checked": ("-O1", "-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"),
-    "counting": ("-O0", "-gdwarf-4", "-DCOUNTING"),
+    "checked": ("-O1", *_SEEING_ACCESSES),
+    "counting": ("-O0", "-gdwarf-4", "-DCOUNTING", *_SEEING_ACCESSES),
 }
 
 _HERE = Path(__file__).parent

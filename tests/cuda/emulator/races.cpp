@@ -1,4 +1,4 @@
-// Checks every access of a kernel that was compiled with -fsanitize=thread, whose hooks these are.
+// Checks that an access lies within the launch's memory, and races with no other.
 //
 // Two threads' accesses are ordered only by a barrier of their block or a __syncwarp of their warp.
 // Unordered ones to the same address are a race, unless both read or both are atomic. This does
@@ -13,7 +13,6 @@
 
 namespace emulator {
 
-enum Access { READ, WRITE, ATOMIC };
 constexpr int SEVERAL = -1;
 constexpr uintptr_t PAGE_BYTES = 4096;
 
@@ -50,7 +49,8 @@ static Accesses joined(const Accesses& earlier, Accesses now, bool in_shared) {
     return now;
 }
 
-static void touch(const void* address, int bytes, Access access) {
+void check_access(const Request& request) {
+    const auto [address, bytes, access] = request;
     if (is_private(address)) return;
     const bool in_shared = is_shared(address, bytes);
     if (!in_shared && !is_global(address, bytes)) fail("an access outside the launch's memory");
@@ -66,25 +66,5 @@ static void touch(const void* address, int bytes, Access access) {
         seen[access] = joined(seen[access], now, in_shared);
     }
 }
-
-static bool is_checked;
-
-void touch_atomically(const void* address, int bytes) {
-    if (is_checked) touch(address, bytes, ATOMIC);
-}
-
-static void touch_aligned(const void* address, int bytes, Access access) {
-    if (uintptr_t(address) % bytes) fail("a misaligned access");
-    touch(address, bytes, access);
-}
-
-#define HOOKS(bytes)                                                                        \
-    extern "C" void __tsan_read##bytes(void* at) { touch_aligned(at, bytes, READ); }         \
-    extern "C" void __tsan_write##bytes(void* at) { touch_aligned(at, bytes, WRITE); }
-HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
-
-extern "C" void __tsan_read_range(void* at, long bytes) { touch(at, bytes, READ); }
-extern "C" void __tsan_write_range(void* at, long bytes) { touch(at, bytes, WRITE); }
-extern "C" void __tsan_init() { is_checked = true; }
 
 }  // namespace emulator

@@ -47,6 +47,8 @@ static std::mt19937 dice;
 unsigned thread_index() { return thread; }
 unsigned block_index() { return block; }
 unsigned block_size() { return launch.threads; }
+bool is_counting() { return launch.counts_trips; }
+const void* outermost_frame() { return fibres[thread].outermost_frame; }
 
 static bool lies_in(const void* address, int bytes, uintptr_t start, uintptr_t end) {
     return start <= uintptr_t(address) && uintptr_t(address) + bytes <= end;
@@ -166,7 +168,7 @@ static void run_block() {
 // The compiler calls this at the start of each basic block of the kernel.
 extern "C" void __sanitizer_cov_trace_pc() {
     if (--fuel < 0) fail("a thread never reached its barrier or its end");
-    if (launch.counts_trips) note_code(static_cast<void**>(__builtin_frame_address(0)), fibres[thread].outermost_frame);
+    if (launch.counts_trips) note_code(static_cast<void**>(__builtin_frame_address(0)));
 }
 
 extern "C" const char* run_grid(const Launch* wanted) {
