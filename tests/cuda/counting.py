@@ -160,6 +160,10 @@ def disassembled(cubin):
         )
 
 
+def instructions_of(source, cubin):
+    return [x for block in _blocks(cubin, _statements(source)).values() for x in block]
+
+
 def _blocks(cubin, statements):
     """Basic blocks by their label or number, in order."""
     blocks, block, lines, place = {}, [], [], ()

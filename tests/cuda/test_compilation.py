@@ -1,12 +1,10 @@
 """Real NVRTC, which needs no GPU."""
 
-import re
-
 import pytest
 
 from gpuhk.ascent.cuda.layout import layout_of
 from gpuhk.ascent.cuda.source import kernel_source
-from tests.cuda.counting import disassembled
+from tests.cuda.counting import disassembled, instructions_of
 from tests.cuda.resources import ARCHITECTURES, compile_for, occupancy
 
 
@@ -16,11 +14,15 @@ def test_no_spills_and_enough_occupancy(architecture, n):
     """`benchmarks/kernels.py --resources` compiles the other variants too."""
     limits = ARCHITECTURES[architecture]
     layout = layout_of(n, 2, limits.shared_limit, is_plain=True)
-    code = compile_for(kernel_source(layout.variant), architecture)
+    source = kernel_source(layout.variant)
+    code = compile_for(source, architecture, "-lineinfo")
     assert code.spilled_bytes == 0
     assert occupancy(limits, code.registers, layout.threads, layout.shared_bytes) >= 0.2
-    if layout.variant.cities:
-        assert not re.search(r"\bBAR\b|ATOMS\.CAS", disassembled(code.cubin))
+    lines = ["", *source.split("\n")]
+    for opcode, _, _, place in instructions_of(source, code.cubin):
+        assert not (opcode.startswith("BAR") and layout.variant.in_warp)
+        if opcode.startswith("ATOMS.CAS"):  # only for candidates that overflow the registers
+            assert any("return span_slots(w);" in lines[line] for line in place)
 
 
 def test_products_and_sums_are_not_fused():

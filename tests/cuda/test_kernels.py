@@ -18,15 +18,8 @@ GRID = Instance.from_points(
 
 
 @pytest.fixture
-def use_blocks(monkeypatch):
-    def use(in_shared):
-        def as_for_many_axes(n, axes, limit, _=False):
-            variant = layout.SHARED_BLOCK if in_shared else layout.GLOBAL_BLOCK
-            return layout._layout_for(variant, n, axes)
-
-        monkeypatch.setattr(launch, "layout_of", as_for_many_axes)
-
-    return use
+def use_global_memory(monkeypatch):
+    return lambda: monkeypatch.setattr(layout, "_MOST_AXES_IN_SHARED", -1)
 
 
 def assert_tight(instances, backend):
@@ -48,32 +41,57 @@ def test_warps_on_other_costs_and_on_hard_shapes(cuda):
     assert_tight([*hard, Instance.from_matrix(upper + upper.T), uniform(40, torus=True)], cuda)
 
 
-def test_a_pool_that_overflows_keeps_its_tree(cuda):
-    """Among so many ties, cities seldom choose each other, and so propose more edges than fit."""
+@pytest.mark.parametrize("shape", ["strip", "longer strip", "ties"])
+def test_a_pool_that_overflows_loses_no_edge(cuda, shape):
+    """Along a strip or among many ties, the cities propose more edges than fit into registers."""
     import cupy
 
     cupy.cuda.set_allocator(None)  # so that the emulator knows where the work space ends
     upper = np.triu(np.random.default_rng(0).integers(1, 4, size=(128, 128)), 1)
     upper[:4] += np.triu(np.full((4, 128), 5), 1)
-    instance = Instance.from_matrix(upper + upper.T)
+    instance = {
+        "strip": Instance.from_points(uniform(120).data * [1, 1e-3]),
+        "longer strip": Instance.from_points(uniform(250).data * [1, 1e-3]),
+        "ties": Instance.from_matrix(upper + upper.T),
+    }[shape]
     with pytest.warns(gpuhk.GpuhkWarning, match="not settled"):
         assert 0.99 < gpuhk.bound(instance, cuda).value / gpuhk.exact(instance, "highs").value < 1
 
 
-def test_blocks_agree_in_shared_and_in_global_memory(cuda, use_blocks):
+def test_blocks_of_a_few_warps(cuda):
+    """The last has a warp fewer than its variant allows."""
+    grid = Instance.from_points(np.argwhere(np.ones((12, 12))))
+    matrix = Instance.from_matrix(matrix_of(uniform(140)))
+    assert_tight([uniform(129), uniform(256), grid, matrix, uniform(270)], cuda)
+
+
+def test_blocks_in_global_memory(cuda, use_global_memory):
+    use_global_memory()
     instances = [GRID, uniform(70, torus=True), Instance.from_matrix(matrix_of(uniform(33)))]
-    use_blocks(in_shared=True)
     assert_tight(instances, cuda)
-    in_shared = gpuhk.batch(instances, backend=cuda).values
-    use_blocks(in_shared=False)
-    assert np.array_equal(gpuhk.batch(instances, backend=cuda).values, in_shared)
 
 
 def test_a_block_may_take_more_than_the_default_shared_memory(machine):
     machine.mode = "quick"
-    gpuhk.bound(uniform(450), "cuda", "fast")
-    assert {x.variant for x in machine.launches} == {"block_shared"}
-    assert layout.layout_of(450, 2, machine.shared_limit).shared_bytes > 48 << 10
+    assert_tight([uniform(1024)], "cuda")
+    assert {x.variant for x in machine.launches} == {"block1024_plain"}
+    assert layout.layout_of(1024, 2, machine.shared_limit).shared_bytes > 48 << 10
+
+
+@pytest.mark.parametrize(
+    ("n", "axes", "name", "threads"),
+    [
+        (128, 16, "warp128", 64),
+        (128, 17, "block_global", 128),
+        (129, 0, "block256", 64),
+        (513, 3, "block1024", 160),
+        (513, 4, "block_global", 512),  # too much for 64 KB
+        (1025, 2, "block_global", 512),
+    ],
+)
+def test_each_shape_gets_its_variant(n, axes, name, threads):
+    chosen = layout.layout_of(n, axes, 64 << 10)
+    assert (chosen.variant.name, chosen.threads) == (name, threads)
 
 
 def test_neither_the_order_of_threads_nor_the_neighbours_matter(machine):
@@ -89,14 +107,16 @@ def test_cards_without_redux_give_the_same(machine):
     assert gpuhk.bound(uniform(40), "cuda").value == expected
 
 
-@pytest.mark.parametrize("blocks", [None, "shared", "global"])
-def test_short_launches_resume_exactly(cuda, monkeypatch, use_blocks, blocks):
+@pytest.mark.parametrize("memory", ["shared", "global"])
+def test_short_launches_resume_exactly(cuda, monkeypatch, use_global_memory, memory):
     """The first instance ends at its first tour, many launches before the others."""
     angles = np.arange(40) * np.pi / 20
     ring = Instance.from_points(np.c_[np.cos(angles), np.sin(angles)])
     instances = [ring, uniform(40), uniform(40, seed=1), Instance.from_matrix(matrix_of(GRID))]
-    if blocks:
-        use_blocks(blocks == "shared")
+    if memory == "global":
+        use_global_memory()
+    else:
+        instances.append(uniform(129))
     at_once = gpuhk.batch(instances, backend=cuda, effort="fast").values
     monkeypatch.setattr(launch, "LAUNCH_WORK", 1)
     monkeypatch.setattr(launch, "instances_per_launch", lambda *_: 9)
@@ -131,9 +151,9 @@ def test_no_value_exceeds_the_exact_sum_of_its_proof(cuda, metric, scale):
         assert value <= exactly_proved(Instance.from_points(one, metric), pi)
 
 
-def test_accuracy_of_blocks(machine, use_blocks, shared):
+def test_accuracy_in_global_memory(machine, use_global_memory, shared):
     machine.mode = "quick"
-    use_blocks(in_shared=False)
+    use_global_memory()
     for key, (instances, exact) in reference_classes(shared, 100, 6).items():
         shortfall = 100 * (1 - gpuhk.batch(instances, backend="cuda").values / exact)
         assert -2e-4 < shortfall.min() <= shortfall.mean() <= 0.005, key

@@ -1,19 +1,21 @@
 """How an instance maps onto threads and memory.
 
 A small instance is given to one warp, and any other to one thread block. Its workspace has a *hot*
-part, which lies in shared memory if it fits, and a *cold* part in global memory. `kernels/work.cuh`
-lays out both, and the kernel asserts that its sizes agree with those here. `source.py` copies the
-public constants of this module into the kernel.
+part and a *cold* part, which is in global memory. Up to 1,024 cities the hot part lies in shared
+memory, and a thread keeps a few cities and edges in registers. `kernels/work.cuh` lays out both
+parts, and the kernel asserts that its sizes agree with those here. `source.py` copies the public
+constants of this module into the kernel.
 """
 
 from typing import NamedTuple
 
 WARP = 32
 SLOTS = 10  # candidate edges that a city can hold
-HOT_BYTES_PER_CITY, COLD_BYTES_PER_CITY, SLOT_BYTES_PER_CITY = 54, 48, 6 * SLOTS + 2
-FACTS_BYTES = 32  # for the struct Facts, at the start of the hot part
+HOT_BYTES_PER_CITY, COLD_BYTES_PER_CITY, SLOT_BYTES_PER_CITY = 50, 48, 6 * SLOTS + 2
+THIN_BYTES_PER_CITY, THIN_BYTES_PER_THREAD = 16, 8  # see `kernels/registers/freezing.cuh`
+FACTS_BYTES = 40  # for the struct Facts, at the start of the hot part
 STATE_BYTES = 32  # for the struct InstanceState, which is saved between launches
-PARTIAL_BYTES = 256  # of shared memory, for the partial results of a block's reductions
+PARTIAL_BYTES = 512  # of shared memory, for the partial results of a block's reductions
 MOST_THREADS = 512  # per block
 # The warp variants have small blocks, since a block keeps its memory until its last warp is done.
 WARPS_PER_BLOCK = 2
@@ -21,30 +23,48 @@ WARPS_PER_BLOCK = 2
 # size, instances are left to the CPU, which can search a k-d tree instead.
 MOST_CITIES = 10_000
 
-_MOST_AXES_IN_A_WARP = 8
-_WARPS_GAIN = 8  # a block variant takes roughly so many times a warp variant's instructions
+_CITIES_PER_WARP = 128  # at most, if they are in registers
+_MOST_AXES_IN_SHARED = 16  # with more, too few instances would fit a multiprocessor
+# The global variant takes roughly so many times the instructions of the others.
+_WARPS_GAIN, _BLOCKS_GAIN = 8, 4
 
 
 class Variant(NamedTuple):
     """One compilation of the kernel."""
 
     name: str
-    cities: int = 0  # the most cities if a warp takes an instance, or 0 if a block does
+    cities: int = 0  # the most cities, or 0 for the global variant, which takes any number
     edges_per_lane: int = 0  # the most candidate edges that a lane holds in registers
-    in_shared: bool = True  # whether the hot part is in shared memory
     is_plain: bool = False  # only for unrounded Euclidean costs in the plane, with shorter code
     is_directed: bool = False
+
+    @property
+    def in_warp(self) -> bool:
+        """Whether one warp takes an instance, rather than a block."""
+        return 0 < self.cities <= _CITIES_PER_WARP
+
+    @property
+    def most_threads(self) -> int:
+        """The largest size of a block."""
+        if self.in_warp:
+            return WARP * WARPS_PER_BLOCK
+        return WARP * self.cities // _CITIES_PER_WARP if self.cities else MOST_THREADS
 
 
 WARP_VARIANTS = tuple(
     Variant(f"warp{WARP * k}", WARP * k, edges) for k, edges in enumerate((6, 12, 16, 16), 1)
 )
-SHARED_BLOCK, GLOBAL_BLOCK = Variant("block_shared"), Variant("block_global", in_shared=False)
-PLAIN_VARIANTS = tuple(x._replace(name=f"{x.name}_plain", is_plain=True) for x in WARP_VARIANTS)
+BLOCK_VARIANTS = tuple(Variant(f"block{cities}", cities, 16) for cities in (256, 512, 1024))
+GLOBAL_BLOCK = Variant("block_global")
+PLAIN_VARIANTS, PLAIN_BLOCK_VARIANTS = (
+    tuple(x._replace(name=f"{x.name}_plain", is_plain=True) for x in variants)
+    for variants in (WARP_VARIANTS, BLOCK_VARIANTS)
+)
 DIRECTED_VARIANTS = tuple(
     Variant(f"{x.name}_directed", x.cities, is_directed=True) for x in WARP_VARIANTS
 )
-VARIANTS = (*PLAIN_VARIANTS, *WARP_VARIANTS, *DIRECTED_VARIANTS, SHARED_BLOCK, GLOBAL_BLOCK)
+_PLAIN, _GENERAL = PLAIN_VARIANTS + PLAIN_BLOCK_VARIANTS, WARP_VARIANTS + BLOCK_VARIANTS
+VARIANTS = (*_PLAIN, *_GENERAL, *DIRECTED_VARIANTS, GLOBAL_BLOCK)
 
 
 class Layout(NamedTuple):
@@ -59,14 +79,16 @@ class Layout(NamedTuple):
     @property
     def shared_bytes(self) -> int:
         """The shared memory per block."""
-        if self.variant.cities:
+        if self.variant.in_warp:
             return self.instances * self.hot_bytes
-        return PARTIAL_BYTES + self.hot_bytes if self.variant.in_shared else PARTIAL_BYTES
+        return PARTIAL_BYTES + self.hot_bytes if self.variant.cities else PARTIAL_BYTES
 
     @property
     def speed(self) -> int:
-        """The estimated work per unit of time, relative to that of a block variant."""
-        return _WARPS_GAIN if self.variant.cities else 1
+        """The estimated work per unit of time, relative to that of the global variant."""
+        if self.variant.in_warp:
+            return _WARPS_GAIN
+        return _BLOCKS_GAIN if self.variant.cities else 1
 
 
 def layout_of(n: int, axes: int, shared_limit: int, is_plain: bool = False) -> Layout:
@@ -74,12 +96,12 @@ def layout_of(n: int, axes: int, shared_limit: int, is_plain: bool = False) -> L
 
     `axes` is 0 for a matrix, and `shared_limit` is the GPU's shared memory per block, in bytes.
     """
-    if n <= WARP_VARIANTS[-1].cities and axes <= _MOST_AXES_IN_A_WARP:
-        return _layout_for(
-            (PLAIN_VARIANTS if is_plain else WARP_VARIANTS)[(n - 1) // WARP], n, axes
-        )
-    layout = _layout_for(SHARED_BLOCK, n, axes)
-    return layout if layout.shared_bytes <= shared_limit else layout._replace(variant=GLOBAL_BLOCK)
+    variants = _PLAIN if is_plain else _GENERAL
+    if n <= variants[-1].cities and axes <= _MOST_AXES_IN_SHARED:
+        layout = _layout_for(next(x for x in variants if n <= x.cities), n, axes)
+        if layout.variant.in_warp or layout.shared_bytes <= shared_limit:
+            return layout
+    return _layout_for(GLOBAL_BLOCK, n, axes)
 
 
 def directed_layout(n: int) -> Layout:
@@ -89,17 +111,17 @@ def directed_layout(n: int) -> Layout:
 
 
 def _layout_for(variant: Variant, n: int, axes: int) -> Layout:
-    hot = HOT_BYTES_PER_CITY + 4 * axes
-    if pitch := variant.cities:
-        cold = (
-            pitch * (COLD_BYTES_PER_CITY + SLOT_BYTES_PER_CITY) + 8 * WARP * variant.edges_per_lane
-        )
-        return Layout(
-            variant, WARP * WARPS_PER_BLOCK, WARPS_PER_BLOCK, FACTS_BYTES + pitch * hot, cold
-        )
-    pitch, threads = -(-n // 4) * 4, min(-(-n // WARP) * WARP, MOST_THREADS)
-    hot_bytes = FACTS_BYTES + pitch * (hot + SLOT_BYTES_PER_CITY)
-    return Layout(variant, threads, 1, hot_bytes, pitch * COLD_BYTES_PER_CITY)
+    pitch = variant.cities or -(-n // 4) * 4
+    hot = FACTS_BYTES + pitch * (HOT_BYTES_PER_CITY + 4 * axes)
+    cold = pitch * (COLD_BYTES_PER_CITY + SLOT_BYTES_PER_CITY)
+    if variant.edges_per_lane:  # the pool of edges, of 8 bytes each, and the thin graph
+        team = WARP if variant.in_warp else variant.most_threads
+        cold += team * (8 * variant.edges_per_lane + THIN_BYTES_PER_THREAD)
+        cold += pitch * THIN_BYTES_PER_CITY
+    if variant.in_warp:
+        return Layout(variant, variant.most_threads, WARPS_PER_BLOCK, hot, cold)
+    warps = -(-n // (_CITIES_PER_WARP if variant.cities else WARP))
+    return Layout(variant, min(WARP * warps, MOST_THREADS), 1, hot, cold)
 
 
 def cost_work(axes: int) -> int:

@@ -24,10 +24,10 @@ def kernel_name(variant: Variant) -> str:
 
 def kernel_source(variant: Variant) -> str:
     """Return a variant's source as one text: CuPy's cache misses changes in included files."""
-    team = "warp" if variant.cities else "block"
-    code = _with_includes(
-        "ascent.cu", ("directed", team) if variant.is_directed else (team,), set()
-    )
+    team = "warp" if variant.in_warp else "block"
+    storage = "registers" if variant.cities else "memory"
+    folders = ("directed", team, storage) if variant.is_directed else (team, storage)
+    code = _with_includes("ascent.cu", folders, set())
     name = f"#define KERNEL_NAME {kernel_name(variant)}\n"
     return _constants(variant) + arguments.declarations() + name + code
 
@@ -48,14 +48,13 @@ def _constants(variant: Variant) -> str:
 
 
 def _variant_constants(variant: Variant) -> dict[str, int]:
-    threads = layout.WARP * layout.WARPS_PER_BLOCK if variant.cities else layout.MOST_THREADS
     return {
-        "IN_WARP": variant.cities > 0,
-        "IN_SHARED": variant.in_shared,
+        "IN_WARP": variant.in_warp,
+        "IN_SHARED": variant.cities > 0,
         "IS_PLAIN": variant.is_plain,
         "VARIANT_CITIES": variant.cities,
         "EDGES_PER_LANE": variant.edges_per_lane,
-        "VARIANT_THREADS": threads,
+        "VARIANT_THREADS": variant.most_threads,
     }
 
 

@@ -58,6 +58,7 @@ template <class T> HELPER void atomicMin(T* at, T value) {
 }
 
 HELPER int __popc(unsigned x) { return __builtin_popcount(x); }
+HELPER int __ffs(unsigned x) { return __builtin_ffs(x); }
 HELPER float __fdividef(float a, float b) { return a / b; }
 HELPER float __fmaf_rn(float a, float b, float c) { return double(a) * b + c; }
 HELPER float __fsqrt_rn(float x) { return __builtin_sqrtf(x); }

@@ -12,15 +12,15 @@
 // steps did. All atomics are on integers and all reductions have a fixed order, so results do not
 // depend on the order in which threads run.
 //
-// `source.py` joins these files into one text per variant of the kernel. It takes a file from
-// `warp/`, `block/` or `directed/` if the variant has its own, and adds the constants that are not
-// defined here. `arguments.py` declares the structs that the host fills and reads.
+// `source.py` joins these files into one text per variant of the kernel. A variant takes its team
+// from `warp/` or `block/`, and its loops and trees from `registers/` or, if it is for instances of
+// any size, from `memory/`. Asymmetric costs have their phases in `directed/`. `source.py` adds
+// the constants that are not defined here, and `arguments.py` declares the host's structs.
 
 #include "phases.cuh"
 
-// The most registers that a thread may use. From Blackwell on, the warp variants need more to avoid
-// spills.
-constexpr int REGISTERS = IN_WARP ? (__CUDA_ARCH__ >= 1000 ? 168 : 128) : (IN_SHARED ? 64 : 128);
+// The most registers that a thread may use. From Blackwell on, more are needed to avoid spills.
+constexpr int REGISTERS = IN_SHARED && __CUDA_ARCH__ >= 1000 ? 168 : 128;
 constexpr int RESIDENT_BLOCKS = 65536 / (REGISTERS * VARIANT_THREADS);
 
 __device__ inline void copy_words(const void* from, void* to, int bytes) {

@@ -24,10 +24,8 @@ __device__ inline float infinity() { return __int_as_float(0x7f800000); }
 
 __device__ inline int lane() {
     unsigned thread = threadIdx.x;
-#if __CUDA_ARCH__ >= 1000
     // Hide the value from the compiler, which would keep the addresses of all phases, and spill.
-    if (IN_WARP) asm volatile("" : "+r"(thread));
-#endif
+    if (IN_SHARED) asm volatile("" : "+r"(thread));
     return thread % WARP;
 }
 

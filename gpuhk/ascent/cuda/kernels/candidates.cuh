@@ -8,11 +8,11 @@
 //
 // City 0, the hub of the 1-tree, needs no candidates, since every step looks at all of its edges.
 
-#include "work.cuh"
+#include "costs.cuh"
 
 // A *hop* encodes one place relative to another: twice their distance, plus one if it lies before.
-constexpr unsigned HOP_MASK = IN_WARP ? 255 : 32767;
-static_assert(2 * (IN_WARP ? VARIANT_CITIES : MOST_CITIES) <= HOP_MASK + 1);
+constexpr unsigned HOP_MASK = IN_WARP ? 255 : IN_SHARED ? 2047 : 32767;
+static_assert(2 * (IN_SHARED ? VARIANT_CITIES : MOST_CITIES) <= HOP_MASK + 1);
 
 __device__ inline int place_after(int place, unsigned hop) { return hop % 2 ? place - hop / 2 : place + hop / 2; }
 
@@ -21,16 +21,22 @@ __device__ inline int place_after(int place, unsigned hop) { return hop % 2 ? pl
 // many partners.
 struct Shortlist {
     unsigned keys[MOST_CANDIDATES];
+    float threshold;  // no larger value needs to be offered
 
-    __device__ Shortlist() { UNROLLED(k, MOST_CANDIDATES) keys[k] = ~0u; }
+    __device__ explicit Shortlist(float limit) : threshold(limit) {
+        UNROLLED(k, MOST_CANDIDATES) keys[k] = ~0u;
+    }
 
     __device__ void offer(float value, unsigned hop) {
-        unsigned key = (__float_as_uint(greater(value, 0.0f)) & ~HOP_MASK & 0x7fffffff) | (hop & HOP_MASK);
+        const unsigned bits = __float_as_uint(greater(value, 0.0f));
+        unsigned key = (bits & ~HOP_MASK & 0x7fffffff) | (hop & HOP_MASK);
         UNROLLED(k, MOST_CANDIDATES) {
             const unsigned held = keys[k];
             keys[k] = lesser(held, key);
             key = greater(held, key);
         }
+        // While the list is not full, its last key is a NaN, which `lesser` ignores.
+        threshold = lesser(threshold, __uint_as_float(keys[MOST_CANDIDATES - 1] | HOP_MASK));
     }
 
     // The value is not finite if fewer than k + 1 edges were offered.
@@ -48,25 +54,36 @@ struct Shortlist {
 // look at the same place at once, so that shared memory broadcasts its data. A lane's values are
 // infinite until that place has passed its own.
 template <int WAY, class Weight>
-__device__ inline void walk(const Work& w, int place, bool by_alpha, Weight weight, Shortlist& list) {
+__device__ inline void walk(
+    const Work& w, int place, bool by_alpha, Weight weight, Shortlist& list
+) {
     const int hindmost = WAY > 0 ? place - lane() : lesser(place - lane() + WARP - 1, w.n - 2);
+    const int stop = WAY > 0 ? w.n - 1 : -1;
     const float base = w.facts().base;
     float bottleneck = -infinity();
-    ROLLED for (int there = hindmost + WAY; WAY > 0 ? there < w.n - 1 : there >= 0; there += WAY) {
+    ROLLED for (int there = hindmost + WAY; there != stop; there += WAY) {
         const int distance = WAY * (there - place);
         const float height = by_alpha ? w.heights()[there - (WAY > 0)] : base;
         bottleneck = distance > 0 ? greater(bottleneck, height) : bottleneck;
-        list.offer(weight(w.order()[there]) - bottleneck, 2 * distance + (WAY < 0));
+        const float value = weight(w.order()[there]) - bottleneck;
+        if (value <= list.threshold) {
+            list.offer(value, 2 * distance + (WAY < 0));
+        }
     }
 }
 
-// Return the edges of least alpha at a place. Without `by_alpha`, which is for the start when all
-// penalties are zero, return the shortest edges with their lengths.
-template <class Cost> __device__ inline Shortlist shortlist(const Work& w, int place, bool by_alpha, Cost cost) {
-    Shortlist list;
+// Return the edges of least alpha at a place, up to a limit. Without `by_alpha`, which is for the
+// start when all penalties are zero, return the shortest edges with their lengths.
+__device__ inline Shortlist shortlist(
+    const Problem& p, const Work& w, int place, bool by_alpha, float limit
+) {
+    Shortlist list(limit);
     const int city = w.order()[place];
+    const Site<float> site = quick_site(w, city);
     const float own = w.trial()[city];
-    const auto weight = [&](int other) { return cost(city, other) + (own + w.trial()[other]); };
+    const auto weight = [&](int other) {
+        return quick_cost(p, w, site, quick_site(w, other)) + (own + w.trial()[other]);
+    };
     walk<1>(w, place, by_alpha, weight, list);
     walk<-1>(w, place, by_alpha, weight, list);
     return list;

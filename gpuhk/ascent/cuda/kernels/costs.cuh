@@ -41,11 +41,29 @@ template <class Real> __device__ inline Real rounded(const Problem& p, Real dist
     return p.rounding == UP ? ceil(distance) : floor(distance + Real(0.5));
 }
 
-__device__ inline double exact_cost(const Problem& p, int n, int i, int j) {
+// A city, with its coordinates if the variant is for the Euclidean plane. A loop that meets a city
+// again and again loads them only once.
+template <class Real> struct Site {
+    int city;
+    Real x, y;
+};
+
+__device__ inline Site<double> exact_site(const Problem& p, int city) {
+    if (IS_PLAIN) return {city, p.data[2 * city], p.data[2 * city + 1]};
+    return {city};
+}
+
+__device__ inline Site<float> quick_site(const Work& w, int city) {
+    if (IS_PLAIN) return {city, w.coordinates(0)[city], w.coordinates(1)[city]};
+    return {city};
+}
+
+__device__ inline double exact_cost(const Problem& p, int n, Site<double> a, Site<double> b) {
     if (IS_PLAIN) {
-        const double dx = p.data[2 * i] - p.data[2 * j], dy = p.data[2 * i + 1] - p.data[2 * j + 1];
+        const double dx = a.x - b.x, dy = a.y - b.y;
         return sqrt(dx * dx + dy * dy);
     }
+    const int i = a.city, j = b.city;
     if (p.norm == EXPLICIT) return lesser(p.data[i * n + j], LARGEST_COST);
     double total = 0;
     ROLLED for (int axis = 0; axis < p.dim; ++axis)
@@ -55,12 +73,17 @@ __device__ inline double exact_cost(const Problem& p, int n, int i, int j) {
     return p.rounding == UNROUNDED ? total : rounded(p, total);
 }
 
+__device__ inline double exact_cost(const Problem& p, int n, int i, int j) {
+    return exact_cost(p, n, exact_site(p, i), exact_site(p, j));
+}
+
 // Return the scaled cost.
-__device__ inline float quick_cost(const Problem& p, const Work& w, int i, int j) {
+__device__ inline float quick_cost(const Problem& p, const Work& w, Site<float> a, Site<float> b) {
     if (IS_PLAIN) {
-        const float dx = w.coordinates(0)[i] - w.coordinates(0)[j], dy = w.coordinates(1)[i] - w.coordinates(1)[j];
+        const float dx = a.x - b.x, dy = a.y - b.y;
         return sqrtf(__fmaf_rn(dx, dx, dy * dy));
     }
+    const int i = a.city, j = b.city;
     if (p.norm == EXPLICIT) return p.matrix[i * w.n + j];
     float total = 0;
     ROLLED for (int axis = 0; axis < p.dim; ++axis)
@@ -69,6 +92,10 @@ __device__ inline float quick_cost(const Problem& p, const Work& w, int i, int j
     if (p.radius != 0) return half_arc(total);
     const float rounding_unit = w.facts().rounding_unit;
     return rounding_unit == 0 ? total : rounded(p, total * rounding_unit) / rounding_unit;
+}
+
+__device__ inline float quick_cost(const Problem& p, const Work& w, int i, int j) {
+    return quick_cost(p, w, quick_site(w, i), quick_site(w, j));
 }
 
 // Return the cost of a spoke from a path's dummy: zero, or minus infinity if it is forced. Every

@@ -29,7 +29,7 @@
 // A step moves single cities, and also *sets* of cities together (see `sets.cuh`). The sets are the
 // single-linkage clusters and, after a restart, the subtrees of the first tree.
 //
-// The function of a phase does one *slice* of it, such as a few cities of a tree or one step, and
+// The function of a phase does one *slice* of it, such as a tree, part of one, or a step, and
 // returns the work done in edge evaluations. All threads hold equal copies of the InstanceState, so
 // they take the same branches and reach the same barriers.
 
@@ -59,7 +59,8 @@ __device__ inline void start_from_zero(const Problem& p, const Work& w, Instance
 
 __device__ inline int load(const Problem& p, const Work& w, InstanceState& s) {
     const int stop = p.norm == EXPLICIT ? s.slice_end(p, team_size(), w.n) : w.n;
-    s.findings |= p.norm == EXPLICIT ? inspect_rows(p, w.n, s.cursor, stop, s.scale) : load_points(p, w, s.scale);
+    if (p.norm == EXPLICIT) s.findings |= inspect_rows(p, w.n, s.cursor, stop, s.scale);
+    else s.findings |= load_points(p, w, s.scale);
     const int work = 4 * (stop - s.cursor) * p.dim;
     s.cursor = stop;
     if (stop == w.n) s.enter(s.findings & FAULTY ? DONE : SCALE);
@@ -80,16 +81,19 @@ __device__ inline int scale_matrix(const Problem& p, const Work& w, InstanceStat
 // the widest moat limits the clusters' steps. `schedule.py` has the constants.
 __device__ inline void take_measurements(const Work& w, InstanceState& s) {
     const int count = w.n - 2;
-    const float low = team_select(w.heights(), count, int(BASE_QUANTILE * count)), base = lesser(0.0f, low);
+    const float low = team_select(w.heights(), count, int(BASE_QUANTILE * count));
+    const float base = lesser(0.0f, low);
     const float median = team_select(w.heights(), count, count / 2);
     float total = 0, longest = 0;
     FOR_ALL(k, 0, count) {
         total += greater(w.heights()[k] - base, 0.0f);
         longest = greater(longest, w.heights()[k] - base);
     }
-    const float unit = UNIT_OF_MEDIAN * (median - base) + UNIT_OF_MEAN * __fdividef(team_sum(total), count);
+    const float mean = __fdividef(team_sum(total), count);
+    const float unit = UNIT_OF_MEDIAN * (median - base) + UNIT_OF_MEAN * mean;
     const float widest_moat = WIDEST_MOAT * team_max(longest);
-    if (team_rank() == 0) w.facts() = {base, unit, widest_moat, -infinity(), w.facts().rounding_unit};
+    Facts& facts = w.facts();
+    if (team_rank() == 0) facts = {base, unit, widest_moat, -infinity(), facts.rounding_unit};
     team_sync();  // the facts are written
     s.state.on_grid = is_grid(low, median);
     s.new_clusters = true;
@@ -98,7 +102,8 @@ __device__ inline void take_measurements(const Work& w, InstanceState& s) {
 
 // Return w(trial) on the complete graph, in float32, from the finished Prim's tree.
 __device__ inline float trial_value(const Work& w) {
-    const Spokes<float> hub = hub_edges<float>(w, [&](int city) { return w.spokes()[city] + w.trial()[city]; });
+    const auto spoke = [&](int city) { return w.spokes()[city] + w.trial()[city]; };
+    const Spokes<float> hub = hub_edges<float>(w, spoke);
     float value = 0;
     FOR_ALL(city, 1, w.n) value += (city > 1 ? w.heights()[city - 2] : 0.0f) - 2 * w.trial()[city];
     const auto weight = [&](int city) { return paid_for(w.spokes()[city]) + w.trial()[city]; };
@@ -129,7 +134,8 @@ __device__ inline void return_to_the_best(const Work& w) {
 __device__ inline void checkpoint(const Work& w, const Schedule& plan, InstanceState& s) {
     AscentState& state = s.state;
     const float highest = w.facts().highest, value = trial_value(w);
-    const float size = magnitude_of(w, keep_the_best(w, value, highest)), pricing_gap = __fdividef(s.candidate_value - value, size);
+    const float size = magnitude_of(w, keep_the_best(w, value, highest));
+    const float pricing_gap = __fdividef(s.candidate_value - value, size);
     state.settled = s.is_tour && pricing_gap < FLOAT32_NOISE;
     if (state.settled || plan.wraps_up) return s.finish();
     if (state.react_to_pricing_gap(plan, pricing_gap)) return_to_the_best(w);
@@ -141,13 +147,17 @@ __device__ inline void checkpoint(const Work& w, const Schedule& plan, InstanceS
     else s.enter(EDGES);
 }
 
-__device__ inline int grow_tree(const Problem& p, const Work& w, const Schedule& plan, InstanceState& s) {
+__device__ inline int grow_tree(
+    const Problem& p, const Work& w, const Schedule& plan, InstanceState& s
+) {
     if (s.cursor == 0) {
         start_prim<float>(w);
         s.cursor = 1;
     }
-    const int first = s.cursor, stop = s.slice_end(p, SLICE, w.n - 1);
-    grow_prim(w, first, stop, w.trial(), w.heights(), [&](int i, int j) { return quick_cost(p, w, i, j); });
+    const int first = s.cursor, stop = s.slice_end(p, TREE_SLICE, w.n - 1);
+    const auto locate = [&](int city) { return quick_site(w, city); };
+    const auto cost = [&](Site<float> i, Site<float> j) { return quick_cost(p, w, i, j); };
+    grow_prim(w, first, stop, w.trial(), w.heights(), cost, locate);
     s.cursor = stop;
     if (stop == w.n - 1 && s.opening()) take_measurements(w, s);
     else if (stop == w.n - 1) checkpoint(w, plan, s);
@@ -156,9 +166,12 @@ __device__ inline int grow_tree(const Problem& p, const Work& w, const Schedule&
 
 // Set a city's first penalty and its second shortest length, from its two shortest edges. `near`
 // leaves out the spoke, which may be one of them unless the hub is a path's dummy.
-__device__ inline void set_first_penalties(const Problem& p, const Work& w, int city, const Shortlist& near) {
+__device__ inline void set_first_penalties(
+    const Problem& p, const Work& w, int city, const Shortlist& near
+) {
     const float spoke = p.is_path ? infinity() : greater(w.spokes()[city] - w.facts().base, 0.0f);
-    const float first = lesser(near.value(0), spoke), second = lesser(greater(near.value(0), spoke), near.value(1));
+    const float first = lesser(near.value(0), spoke);
+    const float second = lesser(greater(near.value(0), spoke), near.value(1));
     w.pi()[city] = -(FIRST_EDGE_SHARE * first + SECOND_EDGE_SHARE * second);
     w.anchor()[city] = w.pi()[city];
     w.second()[city] = second;
@@ -169,7 +182,8 @@ __device__ inline void set_first_penalties(const Problem& p, const Work& w, int 
 __device__ inline float widen_moats(const Work& w) {
     float longest = 0;
     FOR_ALL(city, 1, w.n) longest = greater(longest, w.second()[city]);
-    const float earlier = w.facts().widest_moat, widest_moat = greater(earlier, WIDEST_MOAT * team_max(longest));
+    const float earlier = w.facts().widest_moat;
+    const float widest_moat = greater(earlier, WIDEST_MOAT * team_max(longest));
     if (team_rank() == 0) w.facts().widest_moat = widest_moat;
     return widest_moat;
 }
@@ -183,7 +197,9 @@ __device__ inline void start_steps(const Work& w, const Schedule& plan, Instance
         find_clusters(w, s.opening() ? FIRST_CLUSTER_WEIGHT : CLUSTER_WEIGHT, widen_moats(w));
         start_sets(w, w.clusters(), PlusSigns());
     }
-    ROLLED for (int pattern = 0; s.new_subtrees && pattern < 2; ++pattern) start_sets(w, w.subtrees(pattern), SignPattern{w, pattern == 1});
+    ROLLED for (int pattern = 0; s.new_subtrees && pattern < 2; ++pattern) {
+        start_sets(w, w.subtrees(pattern), SignPattern{w, pattern == 1});
+    }
     team_sync();  // the edges and the sets are ready
     s.candidate_value = -infinity();
     s.enter(plan.shows_progress && !s.opening() ? PROOF : STEPS);
@@ -193,18 +209,23 @@ __device__ inline void start_steps(const Work& w, const Schedule& plan, Instance
 // joined Prim's tree. They are its edges of least alpha, or at first its shortest ones, and the
 // edge to its parent, which keeps the candidates connected. After a retry or a restart there are
 // extra checkpoints within the stages. Then its earlier candidates stay too, as far as they fit.
-__device__ inline void renew_edges(const Problem& p, const Work& w, const Schedule& plan, const InstanceState& s, int place) {
+__device__ inline void renew_edges(
+    const Problem& p, const Work& w, const Schedule& plan, const InstanceState& s, int place
+) {
     const auto cost = [&](int i, int j) { return quick_cost(p, w, i, j); };
-    const int city = w.order()[place];
-    const Shortlist list = shortlist(w, place, !s.opening(), cost);
+    const int city = w.order()[place], stage = s.state.stage;
+    float limit = infinity();
+    if (!s.opening()) limit = plan.alpha_limits[stage] * (w.facts().unit + w.second()[city]) / 2;
+    const Shortlist list = shortlist(p, w, place, !s.opening(), limit);
     if (s.opening()) set_first_penalties(p, w, city, list);
     if (!s.state.checkpoint_interval) w.filled()[city] = 0;
-    const float limit = s.opening() ? infinity() : plan.alpha_limits[s.state.stage] * (w.facts().unit + w.second()[city]) / 2;
-    remember_edges(w, place, list, plan.candidates[s.state.stage], limit, cost);
+    remember_edges(w, place, list, plan.candidates[stage], limit, cost);
 }
 
 // Choose the candidates of the next few cities, and start the steps once all cities have theirs.
-__device__ inline int choose_edges(const Problem& p, const Work& w, const Schedule& plan, InstanceState& s) {
+__device__ inline int choose_edges(
+    const Problem& p, const Work& w, const Schedule& plan, InstanceState& s
+) {
     const int warps = greater(team_size() / WARP / p.cost_work, 1);
     const int first = s.cursor, stop = lesser(first + warps * WARP, w.n - 1);
     FOR_ALL(place, first, stop) renew_edges(p, w, plan, s, place);
@@ -216,30 +237,33 @@ __device__ inline int choose_edges(const Problem& p, const Work& w, const Schedu
 // Take one step on the candidates. A tour among them calls for a checkpoint, which tests whether it
 // is also a minimum 1-tree of the complete graph.
 __device__ inline int take_steps(const Work& w, const Schedule& plan, InstanceState& s) {
-    bool is_tour;
-    const float value = candidate_one_tree(w, is_tour);
-    if (value > s.candidate_value || is_tour) {
+    const float value = candidate_one_tree(w, plan, s);
+    if (value > s.candidate_value || s.is_tour) {
         s.candidate_value = value;
         copy_penalties(w, w.pi(), w.trial());
     }
     const float size = s.state.step_size(plan);
     float momentum_norm = move_cities(w, size, plan.unit_scale * w.facts().unit);
     momentum_norm += CLUSTER_NORM_WEIGHT * move_clusters(w, size);
-    ROLLED for (int pattern = 0; s.state.restarted && pattern <= s.state.on_grid; ++pattern) move_subtrees(w, pattern, size);
-    s.state.count_step(plan, size, __fdividef(team_sum(momentum_norm), magnitude_of(w, s.candidate_value)));
-    s.is_tour = is_tour;
-    if (s.state.checkpoint_is_due(plan) || is_tour || plan.wraps_up) s.enter(TREE);
+    ROLLED for (int pattern = 0; s.state.restarted && pattern <= s.state.on_grid; ++pattern) {
+        move_subtrees(w, pattern, size);
+    }
+    momentum_norm = team_sum(momentum_norm);
+    s.state.count_step(plan, size, __fdividef(momentum_norm, magnitude_of(w, s.candidate_value)));
+    if (s.state.checkpoint_is_due(plan) || s.is_tour || plan.wraps_up) s.enter(TREE);
     return STEP_WORK * w.n + 8 * BARRIER_WORK;
 }
 
 // Do a slice of the proof. `penalties` is this instance's part of the output, of the shape (N,).
-__device__ inline int prove(const Problem& p, const Work& w, InstanceState& s, double* penalties, Outcome& outcome) {
+__device__ inline int prove(
+    const Problem& p, const Work& w, InstanceState& s, double* penalties, Outcome& outcome
+) {
     if (s.cursor == 0) {
         publish_penalties(w, s.scale, s.integral(), penalties);
         start_prim<double>(w);
         s.cursor = 1;
     }
-    const int first = s.cursor, stop = s.slice_end(p, SLICE, w.n - 1);
+    const int first = s.cursor, stop = s.slice_end(p, TREE_SLICE, w.n - 1);
     grow_proof(p, w, penalties, first, stop);
     s.cursor = stop;
     if (stop == w.n - 1) {
@@ -256,7 +280,8 @@ __device__ inline int prove(const Problem& p, const Work& w, InstanceState& s, d
 
 // Do the next slice of instance k, and return its work.
 __device__ inline int advance(const Arguments& a, u64 k, const Work& w, InstanceState& s) {
-    const Problem p = {a.space, a.data + k * w.n * a.space.dim, a.matrices + (a.space.norm == EXPLICIT ? k * w.n * w.n : 0)};
+    float* const matrix = a.matrices + (a.space.norm == EXPLICIT ? k * w.n * w.n : 0);
+    const Problem p = {a.space, a.data + k * w.n * a.space.dim, matrix};
     if (s.phase == STEPS) return take_steps(w, a.plan, s);
     if (s.phase == TREE) return grow_tree(p, w, a.plan, s);
     if (s.phase == EDGES) return choose_edges(p, w, a.plan, s);

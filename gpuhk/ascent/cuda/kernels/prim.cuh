@@ -10,15 +10,9 @@
 // every cluster is an interval of the order, and the weights are the *heights* of the dendrogram's
 // merges. The heaviest edge on the tree's path between places a < b weighs max(heights[a..b-1]).
 //
-// The algorithm can pause between cities. The *team*, the threads that work on one instance, shares
-// out the cities. A thread updates only its own, so the reduction that picks the next city is all
-// the synchronisation that a round needs.
+// The algorithm can pause between its rounds, each of which adds one city. `rounds.cuh` has them.
 
-#include "work.cuh"
-
-// Return the NaN that marks a city in the tree, in `nearest`. Every comparison with it is false, so
-// that city is neither updated nor picked again.
-__device__ inline float joined() { return __int_as_float(0x7fc00000); }
+#include "rounds.cuh"
 
 template <class Real> __device__ inline void start_prim(const Work& w) {
     FOR_ALL(city, 1, w.n) {
@@ -29,33 +23,33 @@ template <class Real> __device__ inline void start_prim(const Work& w) {
     team_sync();
 }
 
-// Offer a city its edge from the latest city in the tree. Return its least weight to the tree.
-template <class Real> __device__ inline Real relax(const Work& w, int city, int latest, Real offered) {
-    const Real nearest = w.nearest<Real>()[city];
-    if (!(offered < nearest)) return nearest;
-    w.nearest<Real>()[city] = offered;
-    w.parent()[city] = latest;
-    return offered;
-}
+// The weights of the complete graph. `locate(city)` gives what `cost` needs to know of a city, so
+// that the rounds can keep it in registers.
+template <class Real, class Cost, class Locate> struct Weights {
+    const Real* pi;
+    Cost cost;
+    Locate locate;
+
+    struct End {
+        decltype(locate(0)) site;
+        Real pi;
+        int city;
+    };
+
+    __device__ End end(int city) const { return {locate(city), pi[city], city}; }
+    __device__ Real weight(End i, End j) const { return cost(i.site, j.site) + (i.pi + j.pi); }
+};
+
+struct ByNumber {
+    __device__ int operator()(int city) const { return city; }
+};
 
 // Fill the places [first, stop) of the order, and the weights of the edges by which they joined.
-template <class Real, class Cost>
-__device__ inline void grow_prim(const Work& w, int first, int stop, const Real* pi, Real* weights, Cost cost) {
-    int latest = w.order()[first - 1];
-    ROLLED for (int place = first; place < stop; ++place) {
-        Pick<Real> own;
-        const Real latest_pi = pi[latest];
-        FOR_EACH(city, 1, w.n) {
-            const Real offered = cost(latest, city) + (latest_pi + pi[city]);
-            own.offer(relax(w, city, latest, offered), city);
-        }
-        latest = team_min(own).city;
-        if (own.city != latest) continue;  // only the winning city's thread records it
-        w.nearest<Real>()[latest] = joined();
-        w.order()[place] = latest;
-        weights[place - 1] = own.weight;
-    }
-    team_sync();
+template <class Real, class Cost, class Locate = ByNumber>
+__device__ inline void grow_prim(
+    const Work& w, int first, int stop, const Real* pi, Real* weights, Cost cost, Locate locate = {}
+) {
+    take_rounds(w, first, stop, Weights<Real, Cost, Locate>{pi, cost, locate}, weights);
 }
 
 template <class Real> struct Spokes {

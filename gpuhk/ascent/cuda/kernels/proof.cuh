@@ -19,8 +19,12 @@ __device__ inline void publish_penalties(const Work& w, double unit, bool integr
     team_sync();
 }
 
-__device__ inline void grow_proof(const Problem& p, const Work& w, const double* pi, int first, int stop) {
-    grow_prim(w, first, stop, pi, w.proof_weights(), [&](int i, int j) { return exact_cost(p, w.n, i, j); });
+__device__ inline void grow_proof(
+    const Problem& p, const Work& w, const double* pi, int first, int stop
+) {
+    const auto locate = [&](int city) { return exact_site(p, city); };
+    const auto cost = [&](Site<double> i, Site<double> j) { return exact_cost(p, w.n, i, j); };
+    grow_prim(w, first, stop, pi, w.proof_weights(), cost, locate);
 }
 
 // A compensated sum by Knuth's two-sum, as in Ogita, Rump and Oishi (2005). `lost` collects what

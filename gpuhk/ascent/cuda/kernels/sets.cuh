@@ -33,13 +33,13 @@ struct SignPattern {
 };
 
 // Set sums[p] to the sum of value(city) over the places before p, and clear the jumps.
-template <class Value> __device__ inline void prefix_sums(const Work& w, const Sets& sets, Value value) {
-    const auto take = [&](int place, int sum) {
-        w.sums()[place + 1] = sum;
-        w.jumps()[place] = 0;
-    };
-    team_scan(w.n - 1, [&](int place) { return value(sets.order[place]); }, take);
-    if (team_rank() == 0) w.sums()[0] = 0;
+template <class Value>
+__device__ inline void prefix_sums(const Work& w, const Sets& sets, Value value) {
+    const auto value_at = [&](int place) { return place < w.n - 1 ? value(sets.order[place]) : 0; };
+    team_scan(w.n, value_at, [&](int place, int before, int) {
+        w.sums()[swizzled(place)] = before;
+        w.jumps()[swizzled(place)] = 0;
+    });
     team_sync();  // the sums are written
 }
 
@@ -66,8 +66,11 @@ __device__ inline float move_sets(const Work& w, const Sets& sets, float size, S
     }
     team_sync();  // the jumps are added up
     const float length = size * total * (1 / MOVE_SCALE);
-    const auto move = [&](int place, int shift) { w.pi()[sets.order[place]] += length * (sign(sets.order[place]) * shift); };
-    team_scan(w.n - 1, [&](int place) { return w.jumps()[place]; }, move);
+    const auto jump_at = [&](int place) { return w.jumps()[swizzled(place)]; };
+    team_scan(w.n - 1, jump_at, [&](int place, int, int shift) {
+        const int city = sets.order[place];
+        w.pi()[city] += length * (sign(city) * shift);
+    });
     team_sync();  // the penalties have moved
     return momentum_norm;
 }
@@ -115,8 +118,8 @@ __device__ inline void find_clusters(const Work& w, float weight, float widest_m
         ROLLED while (left >= 0 && heights[left] <= heights[k]) --left;
         ROLLED while (right < count && heights[right] < heights[k]) ++right;
         const float merged = lesser(left >= 0 ? heights[left] : infinity(), right < count ? heights[right] : infinity());
-        sets.starts[k] = left + 1;
-        sets.stops[k] = right + 1;
+        sets.starts[k] = swizzled(left + 1);
+        sets.stops[k] = swizzled(right + 1);
         sets.step_scales[k] = merged < infinity() ? cluster_step_scale(merged - heights[k], weight, w.facts().unit, widest_moat) : 0.0f;
     }
     team_sync();  // the clusters are laid out
@@ -132,23 +135,24 @@ __device__ inline void lay_out_subtrees(const Work& w, const Sets& sets, City* s
     ROLLED for (int k = 0; k < w.n - 2; ++k) {
         const int city = w.order()[k + 1], parent = w.parent()[city], start = next_place[parent];
         sets.order[start] = city;
-        sets.starts[k] = start;
-        sets.stops[k] = start + sizes[city];
+        sets.starts[k] = swizzled(start);
+        sets.stops[k] = swizzled(start + sizes[city]);
         next_place[parent] = start + sizes[city];
         next_place[city] = start + 1;
         w.signs()[city] = -w.signs()[parent];
     }
 }
 
-// Find the subtrees and their step scales from Prim's tree. `component` holds their sizes
-// meanwhile.
+// Find the subtrees and their step scales from Prim's tree.
 __device__ inline void find_subtrees(const Work& w) {
     const Sets sets = w.subtrees(0);
+    City* const sizes = w.hot<City>(FIRST_SCRATCH);
+    City* const next_place = w.hot<City>(SECOND_SCRATCH);  // for a city's next subtree
     FOR_ALL(city, 1, w.n) {
-        w.component()[city] = 1;
-        w.next_place()[city] = 1;
+        sizes[city] = 1;
+        next_place[city] = 1;
     }
     FOR_ALL(k, 0, w.n - 2) sets.step_scales[k] = SUBTREE_WEIGHT * greater(w.heights()[k] - w.facts().base, 0.0f);
     team_sync();  // the sizes are ready
-    if (team_rank() == 0) lay_out_subtrees(w, sets, w.component(), w.next_place());
+    if (team_rank() == 0) lay_out_subtrees(w, sets, sizes, next_place);
 }

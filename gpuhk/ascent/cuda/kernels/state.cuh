@@ -6,7 +6,7 @@
 
 enum Phase { LOAD, SCALE, TREE, EDGES, STEPS, PROOF, DONE };
 
-constexpr int SLICE = 32;  // cities per slice, where a cost counts as one edge evaluation
+constexpr int SLICE = 32;  // rows of a matrix per slice
 // These are estimates of work in edge evaluations, the unit of a launch's budget.
 constexpr int BARRIER_WORK = 256;  // per reduction over the team
 constexpr int FLOAT64_WORK = 16;   // per exact cost, on a consumer card
@@ -16,9 +16,9 @@ constexpr int STEP_WORK = 80;      // per city and step
 struct InstanceState {
     double scale;  // a scaled cost times this is a cost in the user's units
     AscentState state;
-    // `cursor` is where the phase's next slice starts, and `findings` has the bits of
-    // `arguments.py`. `is_tour` describes the latest step's 1-tree. `is_finished` makes the next
-    // proof the last.
+    // `cursor` is where the phase's next slice starts, or how many steps remain on the thin graph.
+    // `findings` has the bits of `arguments.py`. `is_tour` describes the latest step's 1-tree.
+    // `is_finished` makes the next proof the last.
     unsigned cursor : 16, phase : 3, findings : 3, is_tour : 1, is_finished : 1;
     unsigned new_clusters : 1, new_subtrees : 1;  // whether these sets start with the next steps
     float candidate_value;  // the highest value of a step since the last checkpoint

@@ -1,11 +1,12 @@
 // Collective operations of a *team*, the warp or thread block that works on one instance:
-// reductions, prefix sums and selection. All of its threads must call them. They are built on the
-// primitives in `warp/team.cuh` or `block/team.cuh`.
-
-#include "team.cuh"
+// reductions and selection. All of its threads must call them. They are built on the primitives in
+// `warp/team.cuh` or `block/team.cuh`.
 
 // Share a loop among the team's threads. Unlike FOR_EACH, it takes any number of items.
-#define FOR_ALL(i, first, stop) ROLLED for (int i = (first) + team_rank(); i < (stop); i += team_size())
+#define FOR_ALL(i, first, stop) \
+    ROLLED for (int i = (first) + team_rank(); i < (stop); i += team_size())
+
+#include "loops.cuh"
 
 // Every thread gets the result of these reductions.
 template <class T> __device__ inline T team_sum(T own) {
@@ -17,17 +18,8 @@ template <class T> __device__ inline T team_max(T own) {
 template <class Real> __device__ inline Pick<Real> team_min(Pick<Real> own) {
     return team_reduce(own, Pick<Real>(), [](Pick<Real> x) { return warp_min(x); });
 }
-
-// Compute inclusive prefix sums, modulo 2^32: call take(place, value(0) + ... + value(place)) for
-// each place below `count`. The caller must synchronise afterwards.
-template <class Value, class Take> __device__ inline void team_scan(int count, Value value, Take take) {
-    unsigned sum = 0;
-    FOR_OWN_RUN(place, count) sum += value(place);
-    sum = team_sum_before(sum);
-    FOR_OWN_RUN(place, count) {
-        sum += value(place);
-        take(place, int(sum));
-    }
+template <class Real> __device__ inline Pick<Real> team_min_in_round(int round, Pick<Real> own) {
+    return team_reduce_in_round(round, own, Pick<Real>(), [](Pick<Real> x) { return warp_min(x); });
 }
 
 // Return to every thread the value of a given rank, where the smallest has rank 0. Its bits are

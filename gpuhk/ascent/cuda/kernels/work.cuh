@@ -1,7 +1,7 @@
 // The workspace of one instance: arrays with one entry per city.
 //
-// The arrays that every step needs are *hot*, and lie in shared memory if they fit. The rest are
-// *cold*, and lie in global memory. Addresses are computed rather than stored, to save registers.
+// The arrays that every step needs are *hot*, and lie in shared memory if the variant allows.
+// The rest are *cold*, and lie in global memory. Addresses are computed, to save registers.
 // An array's offset is given in bytes per city, and is multiplied by the pitch, which is N rounded
 // up. `layout.py` computes the same sizes for the host.
 //
@@ -18,10 +18,12 @@ struct Facts {
     float base, unit, widest_moat, highest;
     float rounding_unit;  // a scaled cost of 1 in the user's units, or 0 for no rounding
     float total_scales[2];  // the sums of the clusters' and of the subtrees' step scales
-    int edges;  // how many edges were offered to the pool of `warp/boruvka.cuh`
+    int edges;  // how many edges were offered to the pool of `registers/pool.cuh`
+    int thin_nodes, thin_edges;  // the size of the graph of `registers/freezing.cuh`
 };
 
 // N - 2 sets of cities that move together. Set k holds the places [starts[k], stops[k]) of `order`.
+// Those two are stored `swizzled`, as they index the sums and the jumps.
 struct Sets {
     City *order, *starts, *stops;
     float *step_scales, *momenta, *squares;  // only subtrees have mean squares, for their damping
@@ -29,11 +31,13 @@ struct Sets {
 };
 
 // The offsets of some hot arrays, and of the ends of the hot and cold arrays, in bytes per city.
-constexpr int FIRST_SCRATCH = 0, SECOND_SCRATCH = 4, SUBGRADIENT = 16, PI = 20, HOT_END = 54, COLD_END = 48;
+constexpr int FIRST_SCRATCH = 0, SECOND_SCRATCH = 4, THIRD_SCRATCH = 8, SUBGRADIENT = 12, PI = 16;
+constexpr int HOT_END = 50, COLD_END = 48;
 constexpr int SLOT_BYTES = 6 * SLOTS + 2;
-// The slots hold the candidate edges. They are hot for a block, whose steps read them. They are
-// cold for a warp, whose steps read a pool of edges that is drawn from them.
-constexpr int HOT_SLOT_BYTES = IN_WARP ? 0 : SLOT_BYTES;
+
+// Return the NaN that marks a city in Prim's tree, in `nearest`. Every comparison with it is false,
+// so that city is neither updated nor picked again.
+__device__ inline float joined() { return __int_as_float(0x7fc00000); }
 
 static_assert(sizeof(Facts) == FACTS_BYTES && SLOT_BYTES == SLOT_BYTES_PER_CITY, "layout.py disagrees");
 static_assert(HOT_END == HOT_BYTES_PER_CITY && COLD_END == COLD_BYTES_PER_CITY, "layout.py disagrees");
@@ -43,7 +47,7 @@ struct Work {
     char* cold_base;
     int n;
 
-    __device__ int pitch() const { return IN_WARP ? VARIANT_CITIES : (n + 3) / 4 * 4; }
+    __device__ int pitch() const { return IN_SHARED ? VARIANT_CITIES : (n + 3) / 4 * 4; }
     __device__ Facts& facts() const { return *reinterpret_cast<Facts*>(hot_base); }
 
     template <class T> __device__ T* hot(int offset) const {
@@ -51,7 +55,7 @@ struct Work {
     }
     template <class T> __device__ T* cold(int offset) const { return reinterpret_cast<T*>(cold_base + offset * pitch()); }
     template <class T> __device__ T* among_slots(int offset) const {
-        return IN_WARP ? cold<T>(COLD_END + offset) : hot<T>(HOT_END + offset);
+        return cold<T>(COLD_END + offset);
     }
 
     // The scratch arrays overlap, and serve one job at a time: Boruvka's algorithm, Prim's, or the
@@ -59,10 +63,8 @@ struct Work {
     template <class Real> __device__ Real* nearest() const { return hot<Real>(FIRST_SCRATCH); }
     __device__ int* sums() const { return hot<int>(FIRST_SCRATCH); }    // prefix sums, by place
     __device__ int* jumps() const { return hot<int>(SECOND_SCRATCH); }  // differences of the moves
-    __device__ City* component() const { return hot<City>(8); }
-    __device__ City* parent() const { return hot<City>(10); }  // Boruvka's hook or Prim's edge
-    __device__ City* next_place() const { return hot<City>(12); }  // for its next subtree
-    __device__ City* order() const { return hot<City>(14); }  // the cities in Prim's order
+    __device__ City* parent() const { return hot<City>(THIRD_SCRATCH); }  // Prim's edge, or a hook
+    __device__ City* order() const { return hot<City>(THIRD_SCRATCH + 2); }  // Prim's order
     __device__ int* subgradient() const { return hot<int>(SUBGRADIENT); }
     // heights[k] is the weight of the edge by which place k + 1 joined Prim's tree; see `prim.cuh`.
     // A step overwrites them with its subgradient.
@@ -70,14 +72,15 @@ struct Work {
 
     __device__ float* pi() const { return hot<float>(PI); }
     // The penalties of the best step since the last checkpoint. The next checkpoint prices them.
-    __device__ float* trial() const { return hot<float>(24); }
-    __device__ float* momentum() const { return hot<float>(28); }
-    __device__ float* second() const { return hot<float>(32); }  // the second shortest length
-    __device__ float* spokes() const { return hot<float>(36); }  // the cost to the hub
-    __device__ float* coordinates(int axis) const { return hot<float>(HOT_END + HOT_SLOT_BYTES + 4 * axis); }
+    __device__ float* trial() const { return hot<float>(20); }
+    __device__ float* momentum() const { return hot<float>(24); }
+    __device__ float* second() const { return hot<float>(28); }  // the second shortest length
+    __device__ float* spokes() const { return hot<float>(32); }  // the cost to the hub
+    __device__ float* coordinates(int axis) const { return hot<float>(HOT_END + 4 * axis); }
 
     __device__ Sets clusters() const {
-        return {hot<City>(48), hot<City>(50), hot<City>(52), hot<float>(40), hot<float>(44), nullptr, facts().total_scales};
+        return {hot<City>(44), hot<City>(46), hot<City>(48),
+                hot<float>(36), hot<float>(40), nullptr, facts().total_scales};
     }
 
     __device__ float* best() const { return cold<float>(0); }    // the best penalties so far

@@ -1,5 +1,6 @@
 // The minimum spanning tree of the candidate edges on cities 1..N-1, by the algorithm of Boruvka
-// (1926), in one thread block.
+// (1926), on the cities' slots. It takes any number of cities and candidates. Where they fit into
+// registers, `registers/pooled.cuh` takes several times fewer instructions.
 //
 // In each round, every component takes its lightest outgoing edge and *hooks* on to the component
 // at the other end. A round at least halves the number of components, and the candidates include a
@@ -15,18 +16,17 @@ constexpr u64 NO_EDGE = ~0ULL;
 
 // This array holds the key of each component's lightest outgoing edge, at its root.
 __device__ inline u64* lightest(const Work& w) { return w.hot<u64>(FIRST_SCRATCH); }
-
-// There is nothing to prepare, since the rounds read the cities' slots as they are.
-__device__ inline void prepare_edges(const Work&) {}
+// This one holds each city's root. The steps have no other use for Prim's order.
+__device__ inline City* component(const Work& w) { return w.order(); }
 
 // Offer each edge between two components to both of them. Return whether there was such an edge.
 __device__ inline bool find_lightest(const Work& w) {
     bool any = false;
     FOR_EACH(city, 1, w.n) {
-        const int mine = w.component()[city];
+        const int mine = component(w)[city];
         u64 least = NO_EDGE;
         ROLLED for (int slot = 0; slot < w.filled()[city]; ++slot) {
-            const int other = w.edge_end(city, slot), theirs = w.component()[other];
+            const int other = w.edge_end(city, slot), theirs = component(w)[other];
             if (theirs == mine) continue;
             const float weight = w.edge_cost(city, slot) + (w.pi()[city] + w.pi()[other]);
             const u64 key = u64(ordered(weight)) << 32 | unsigned(city * SLOTS + slot);
@@ -51,7 +51,7 @@ __device__ inline float hook(const Work& w) {
         const int city = unsigned(key) / SLOTS, slot = unsigned(key) % SLOTS;
         const int other = w.edge_end(city, slot);
         // One end is in this component, so the XOR leaves the other end's.
-        const int across = w.component()[city] ^ w.component()[other] ^ root;
+        const int across = component(w)[city] ^ component(w)[other] ^ root;
         // If two components chose the same edge, the one with the smaller root stays a root.
         if (lightest(w)[across] == key && root < across) continue;
         w.parent()[root] = across;
@@ -66,9 +66,9 @@ __device__ inline float hook(const Work& w) {
 // Follow the hooks to each city's new root, and clear the keys for the next round.
 __device__ inline void relabel(const Work& w) {
     FOR_EACH(city, 1, w.n) {
-        int root = w.component()[city];
+        int root = component(w)[city];
         ROLLED while (w.parent()[root] != root) root = w.parent()[root];
-        w.component()[city] = root;
+        component(w)[city] = root;
         lightest(w)[city] = NO_EDGE;
     }
     team_sync();
@@ -76,9 +76,9 @@ __device__ inline void relabel(const Work& w) {
 
 // Set each city's subgradient to its degree in the spanning tree, less 2. Return this thread's
 // share of the tree's cost, without penalties.
-__device__ inline float span(const Work& w) {
+__device__ inline float span_slots(const Work& w) {
     FOR_EACH(city, 1, w.n) {
-        w.component()[city] = city;
+        component(w)[city] = city;
         lightest(w)[city] = NO_EDGE;
         w.subgradient()[city] = -2;
     }
