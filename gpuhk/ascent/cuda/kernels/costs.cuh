@@ -49,13 +49,14 @@ template <class Real> struct Site {
 };
 
 __device__ inline Site<double> exact_site(const Problem& p, int city) {
-    if (IS_PLAIN) return {city, p.data[2 * city], p.data[2 * city + 1]};
-    return {city};
+    if (!IS_PLAIN) return {city};
+    return {city, p.data[2 * city], p.data[2 * city + 1]};
 }
 
 __device__ inline Site<float> quick_site(const Work& w, int city) {
-    if (IS_PLAIN) return {city, w.coordinates(0)[city], w.coordinates(1)[city]};
-    return {city};
+    if (!IS_PLAIN) return {city};
+    const Point point = w.points()[city];
+    return {city, point.along[0], point.along[1]};
 }
 
 __device__ inline double exact_cost(const Problem& p, int n, Site<double> a, Site<double> b) {
@@ -87,7 +88,7 @@ __device__ inline float quick_cost(const Problem& p, const Work& w, Site<float> 
     if (p.norm == EXPLICIT) return p.matrix[i * w.n + j];
     float total = 0;
     ROLLED for (int axis = 0; axis < p.dim; ++axis)
-        total = add_axis(p, total, w.coordinates(axis)[i] - w.coordinates(axis)[j]);
+        total = add_axis(p, total, w.coordinate(i, axis) - w.coordinate(j, axis));
     total = norm_from_total(p, total);
     if (p.radius != 0) return half_arc(total);
     const float rounding_unit = w.facts().rounding_unit;
@@ -134,7 +135,7 @@ __device__ inline int load_points(const Problem& p, const Work& w, double& scale
     extent = team_max(p.rounding == UNROUNDED ? extent : greater(extent, 1.0));
     const double unit = p.torus || p.radius != 0 ? 1.0 : power_of_two_near(extent);
     FOR_ALL(k, 0, w.n * p.dim)
-        w.coordinates(k % p.dim)[k / p.dim] = float((p.data[k] - p.data[k % p.dim]) / unit);
+        w.coordinate(k / p.dim, k % p.dim) = float((p.data[k] - p.data[k % p.dim]) / unit);
     scale = p.radius != 0 ? 2 * p.radius : unit;
     if (team_rank() == 0) w.facts().rounding_unit = p.rounding != UNROUNDED && unit < 1e9 ? float(unit) : 0.0f;
     return team_findings(findings);

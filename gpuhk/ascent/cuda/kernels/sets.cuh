@@ -43,10 +43,6 @@ __device__ inline void prefix_sums(const Work& w, const Sets& sets, Value value)
     team_sync();  // the sums are written
 }
 
-__device__ inline int sum_within(const Work& w, const Sets& sets, int k) {
-    return w.sums()[sets.stops[k]] - w.sums()[sets.starts[k]];
-}
-
 // Add the sets' moves to the penalties, and return this thread's share of their momentum norm.
 // `step_scale_of(k, unclipped subgradient, momentum)` gives the step scale of set k, which it may
 // damp.
@@ -56,13 +52,16 @@ __device__ inline float move_sets(const Work& w, const Sets& sets, float size, S
     const float total = greater(*sets.total_scale, 1e-28f), scale = __fdividef(MOVE_SCALE, total);
     float momentum_norm = 0;
     FOR_EACH(k, 0, w.n - 2) {
-        const float unclipped = sum_within(w, sets, k), subgradient = clipped(unclipped, SET_SUBGRADIENT_LIMIT);
+        const int start = sets.starts[k], stop = sets.stops[k];
+        const float unclipped = w.sums()[stop] - w.sums()[start];
+        const float subgradient = clipped(unclipped, SET_SUBGRADIENT_LIMIT);
         const float momentum = sets.momenta[k] += SET_MOMENTUM_RATE * (subgradient - sets.momenta[k]);
         const float step_scale = step_scale_of(k, unclipped, momentum);
         const int shift = step_scale * scale * (momentum + SET_LATEST_WEIGHT * subgradient);
-        atomicAdd(&w.jumps()[sets.starts[k]], shift);
-        atomicAdd(&w.jumps()[sets.stops[k]], -shift);
         momentum_norm += step_scale * momentum * momentum;
+        if (shift == 0) continue;  // many clusters never move, and would only conflict
+        atomicAdd(&w.jumps()[start], shift);
+        atomicAdd(&w.jumps()[stop], -shift);
     }
     team_sync();  // the jumps are added up
     const float length = size * total * (1 / MOVE_SCALE);
@@ -96,7 +95,8 @@ template <class Sign> __device__ inline void start_sets(const Work& w, const Set
     prefix_sums(w, sets, [&](int city) { return int(sign(city) * w.momentum()[city] * MOMENTUM_SCALE); });
     float step_scales = 0;
     FOR_ALL(k, 0, w.n - 2) {
-        sets.momenta[k] = clipped(sum_within(w, sets, k) * (1 / MOMENTUM_SCALE), FIRST_MOMENTUM_LIMIT);
+        const int sum = w.sums()[sets.stops[k]] - w.sums()[sets.starts[k]];
+        sets.momenta[k] = clipped(sum * (1 / MOMENTUM_SCALE), FIRST_MOMENTUM_LIMIT);
         if (sets.squares) sets.squares[k] = 0;
         step_scales += sets.step_scales[k];
     }

@@ -30,6 +30,10 @@ struct Sets {
     float* total_scale;
 };
 
+struct alignas(8) Point {
+    float along[2];
+};
+
 // The offsets of some hot arrays, and of the ends of the hot and cold arrays, in bytes per city.
 constexpr int FIRST_SCRATCH = 0, SECOND_SCRATCH = 4, THIRD_SCRATCH = 8, SUBGRADIENT = 12, PI = 16;
 constexpr int HOT_END = 50, COLD_END = 48;
@@ -76,7 +80,12 @@ struct Work {
     __device__ float* momentum() const { return hot<float>(24); }
     __device__ float* second() const { return hot<float>(28); }  // the second shortest length
     __device__ float* spokes() const { return hot<float>(32); }  // the cost to the hub
-    __device__ float* coordinates(int axis) const { return hot<float>(HOT_END + 4 * axis); }
+
+    // In the plane, a city's two coordinates lie together, so that one access loads both.
+    __device__ Point* points() const { return hot<Point>(HOT_END); }
+    __device__ float& coordinate(int city, int axis) const {
+        return IS_PLAIN ? points()[city].along[axis] : hot<float>(HOT_END + 4 * axis)[city];
+    }
 
     __device__ Sets clusters() const {
         return {hot<City>(44), hot<City>(46), hot<City>(48),

@@ -72,8 +72,8 @@ template <int COUNT> struct Edges {
         UNROLLED(e, COUNT) {
             const bool by_first = lightest(from[e]) == key[e];
             const bool by_second = lightest(to[e]) == key[e];
-            if (by_first) above(from[e]) = to[e];
-            if (by_second && !by_first) above(to[e]) = from[e];
+            const Node hooked = by_first ? from[e] : to[e];
+            if (by_first || by_second) above(hooked) = hooked ^ from[e] ^ to[e];
             if (by_first || by_second) taken |= 1u << e;
         }
     }
