@@ -17,9 +17,10 @@ __device__ inline void team_sync() { __syncthreads(); }
 template <class T> __device__ inline T through_buffer(int buffer, T own, T none) {
     static_assert(2 * sizeof(T) * MOST_WARPS <= PARTIAL_BYTES);
     T* const partials = reinterpret_cast<T*>(shared_words) + buffer * MOST_WARPS;
-    if (lane() == WARP - 1) partials[threadIdx.x / WARP] = own;
+    const int warp = threadIdx.x / WARP, k = threadIdx.x % WARP;
+    if (k == WARP - 1) partials[warp] = own;
     team_sync();  // the partials are written
-    return WARP * lane() < team_size() ? partials[lane()] : none;
+    return WARP * k < team_size() ? partials[k] : none;
 }
 
 template <class T> __device__ inline T from_each_warp(T own, T none) {

@@ -58,6 +58,7 @@ __device__ inline void rounds_in(
     }
     Waiting<Real, decltype(graph.end(0))> cities[TURNS];
     UNROLLED(turn, TURNS) cities[turn].load(w, graph, first + team_rank() + team_size() * turn);
+    const bool records = team_rank() == 0;
     int latest = w.order()[first - 1];
     ROLLED for (int place = first; place < stop; ++place) {
         Pick<Real> own;
@@ -70,7 +71,7 @@ __device__ inline void rounds_in(
         const Pick<Real> next = team_min_in_round(place, own);
         latest = next.city;
         UNROLLED(turn, TURNS) cities[turn].note_joining(latest);
-        if (team_rank() != 0) continue;
+        if (!records) continue;
         w.order()[place] = latest;
         out[place - 1] = next.weight;
     }

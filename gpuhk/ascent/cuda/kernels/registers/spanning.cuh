@@ -9,7 +9,7 @@ constexpr bool FREEZES = PER_LANE > THIN_NODES;  // otherwise a thin step would 
 
 // The thin graph would cost tightness in the last stage, and after a retry or a restart.
 __device__ inline bool may_freeze(const Schedule& plan, const AscentState& state) {
-    return FREEZES && state.stage + 1 < plan.stages && !state.checkpoint_interval;
+    return FREEZES && state.stage + 1 < plan.stages && state.retries == 0;
 }
 
 template <int COUNT> __device__ inline unsigned tree_with(const Work& w) {
