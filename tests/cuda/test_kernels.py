@@ -59,10 +59,9 @@ def test_a_pool_that_overflows_loses_no_edge(cuda, shape):
 
 
 def test_blocks_of_a_few_warps(cuda):
-    """The last has a warp fewer than its variant allows."""
     grid = Instance.from_points(np.argwhere(np.ones((12, 12))))
     matrix = Instance.from_matrix(matrix_of(uniform(140)))
-    assert_tight([uniform(129), uniform(256), grid, matrix, uniform(270)], cuda)
+    assert_tight([uniform(129), uniform(256), grid, matrix, uniform(257)], cuda)
 
 
 def test_blocks_in_global_memory(cuda, use_global_memory):
@@ -84,7 +83,7 @@ def test_a_block_may_take_more_than_the_default_shared_memory(machine):
         (128, 16, "warp128", 64),
         (128, 17, "block_global", 128),
         (129, 0, "block256", 64),
-        (513, 3, "block1024", 160),
+        (513, 3, "block1024", 256),
         (513, 4, "block_global", 512),  # too much for 64 KB
         (1025, 2, "block_global", 512),
     ],

@@ -45,7 +45,7 @@ class Variant(NamedTuple):
 
     @property
     def most_threads(self) -> int:
-        """The largest size of a block."""
+        """The size of a block. Only the global variant takes fewer threads for few cities."""
         if self.in_warp:
             return WARP * WARPS_PER_BLOCK
         return WARP * self.cities // _CITIES_PER_WARP if self.cities else MOST_THREADS
@@ -118,10 +118,10 @@ def _layout_for(variant: Variant, n: int, axes: int) -> Layout:
         team = WARP if variant.in_warp else variant.most_threads
         cold += team * (8 * variant.edges_per_lane + THIN_BYTES_PER_THREAD)
         cold += pitch * THIN_BYTES_PER_CITY
-    if variant.in_warp:
-        return Layout(variant, variant.most_threads, WARPS_PER_BLOCK, hot, cold)
-    warps = -(-n // (_CITIES_PER_WARP if variant.cities else WARP))
-    return Layout(variant, min(WARP * warps, MOST_THREADS), 1, hot, cold)
+    if variant.cities:
+        instances = WARPS_PER_BLOCK if variant.in_warp else 1
+        return Layout(variant, variant.most_threads, instances, hot, cold)
+    return Layout(variant, min(-(-n // WARP) * WARP, MOST_THREADS), 1, hot, cold)
 
 
 def cost_work(axes: int) -> int:

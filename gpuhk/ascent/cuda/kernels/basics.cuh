@@ -22,12 +22,14 @@ __device__ inline float greater(float a, float b) { return fmaxf(a, b); }
 template <class T> __device__ inline T clipped(T value, T most) { return greater(lesser(value, most), -most); }
 __device__ inline float infinity() { return __int_as_float(0x7f800000); }
 
-__device__ inline int lane() {
+__device__ inline unsigned thread_in_block() {
     unsigned thread = threadIdx.x;
     // Hide the value from the compiler, which would keep the addresses of all phases, and spill.
     if (IN_SHARED) asm volatile("" : "+r"(thread));
-    return thread % WARP;
+    return thread;
 }
+
+__device__ inline int lane() { return thread_in_block() % WARP; }
 
 // Map floats to unsigned integers that sort in the same order, and back.
 __device__ inline unsigned ordered(float x) {

@@ -5,8 +5,8 @@
 
 constexpr int MOST_WARPS = VARIANT_THREADS / WARP;
 
-__device__ inline int team_rank() { return threadIdx.x; }
-__device__ inline int team_size() { return blockDim.x; }
+__device__ inline int team_rank() { return thread_in_block(); }
+__device__ inline int team_size() { return IN_SHARED ? VARIANT_THREADS : blockDim.x; }
 __device__ inline int team_number() { return blockIdx.x; }
 __device__ inline int team_shared_offset(int) { return PARTIAL_BYTES; }
 __device__ inline void team_sync() { __syncthreads(); }

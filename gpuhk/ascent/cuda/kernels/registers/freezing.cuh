@@ -51,7 +51,7 @@ static_assert(THIN_BYTES_PER_THREAD == sizeof(float) + sizeof(Marks));
 __device__ inline Marks mark(const Work& w, unsigned taken, bool is_first) {
     Marks marks = {0, 0};
     if (is_first) {
-        UNROLLED(e, PER_LANE) marks.always |= (own_position(e) < w.n - 2) << e;
+        UNROLLED(e, PER_LANE) marks.always |= (own_item(e) < w.n - 2) << e;
     } else {
         marks = Thin(w).marks[team_rank()];
     }
@@ -64,11 +64,11 @@ __device__ inline Marks mark(const Work& w, unsigned taken, bool is_first) {
 // Find each city's root among the frozen edges, and return which of this thread's cities are roots.
 // The edges form a forest in which each leads from its first end towards the root.
 __device__ inline unsigned contract(const Work& w, unsigned frozen) {
-    const Node own = node_of(w, first_own(PER_LANE));
+    const Node own = node_of(w, team_rank());
     UNROLLED(turn, PER_LANE) above(node_in_turn(own, turn)) = node_in_turn(own, turn);
     team_sync();  // no city has a hook
     UNROLLED(e, PER_LANE) {
-        const Edge edge = pool(w)[own_edge(e)];
+        const Edge edge = pool(w)[own_item(e)];
         if (frozen >> e & 1) above(edge.first()) = edge.second();
     }
     team_sync();  // the frozen edges are hooks
@@ -87,7 +87,7 @@ __device__ inline Node& thin_node(Node root) { return entry<Node>(FIRST_SCRATCH,
 
 // Give this thread's roots the numbers from `number` on.
 __device__ inline void number_components(const Work& w, unsigned roots, int number) {
-    const Node own = node_of(w, first_own(PER_LANE));
+    const Node own = node_of(w, team_rank());
     UNROLLED(turn, PER_LANE) {
         if (roots >> turn & 1) thin_node(node_in_turn(own, turn)) = node_of(w, number++);
     }
@@ -97,17 +97,16 @@ __device__ inline void number_components(const Work& w, unsigned roots, int numb
 // Copy this thread's undecided edges to their positions, and pad the list of `count` edges.
 __device__ inline void store_edges(const Work& w, unsigned undecided, int position, int count) {
     const Thin thin(w);
-    ROLLED for (; undecided; undecided &= undecided - 1) {
-        const Edge edge = pool(w)[own_edge(__ffs(undecided) - 1)];
-        const int index = edge_at(position++);
-        thin.edges[index] = edge;
-        thin.components[index] =
+    ROLLED for (; undecided; undecided &= undecided - 1, ++position) {
+        const Edge edge = pool(w)[own_item(__ffs(undecided) - 1)];
+        thin.edges[position] = edge;
+        thin.components[position] =
             both(thin_node(new_root(edge.first())), thin_node(new_root(edge.second())));
     }
     UNROLLED(e, THIN_EDGES) {
-        if (own_position(e) < count) continue;
-        thin.edges[own_edge(e)] = padding(w);
-        thin.components[own_edge(e)] = padding(w).ends;
+        if (own_item(e) < count) continue;
+        thin.edges[own_item(e)] = padding(w);
+        thin.components[own_item(e)] = padding(w).ends;
     }
 }
 
@@ -134,7 +133,7 @@ __device__ inline bool freeze(const Work& w, Marks marks, float frozen_cost) {
 template <int NODES, int COUNT> __device__ inline unsigned thin_tree(const Work& w) {
     Edges<COUNT> edges(Thin(w).edges, w.facts().thin_edges);
     UNROLLED(e, COUNT) {
-        const unsigned components = Thin(w).components[own_edge(e)];
+        const unsigned components = Thin(w).components[own_item(e)];
         edges.from[e] = components & 0xffff;
         edges.to[e] = components >> 16;
     }

@@ -1,23 +1,20 @@
 // Loops over the cities of an instance with at most PER_LANE of them per thread. The loops are
-// unrolled, so that a thread can keep its cities' data in registers. Each pass is called a *turn*.
+// unrolled, so that a thread can keep its cities' data in registers. Each trip is called a *turn*.
 // `memory/loops.cuh` has the same interface.
 
 #include "team.cuh"
 
-constexpr int TEAM_THREADS = IN_WARP ? WARP : VARIANT_THREADS;  // at most
+constexpr int TEAM_THREADS = IN_WARP ? WARP : VARIANT_THREADS;
 constexpr int PER_LANE = VARIANT_CITIES / TEAM_THREADS;
+// An instance has more cities than the next smaller variant takes, so its early turns are full.
+constexpr int FULL_TURNS = IN_WARP ? PER_LANE - 2 : 1;
 
-// Return a thread's first item, where each warp deals out a range of WARP * `turns` items.
-__device__ inline int first_own(int turns) {
-    return lane() + (IN_WARP ? 0 : threadIdx.x / WARP * (WARP * turns));
-}
+// Deal a loop over the cities out to the threads in turn; `stop` must be from N - 2 to N.
+#define FOR_EACH(i, first, stop) \
+    UNROLLED(turn, PER_LANE)     \
+    if (const int i = (first) + own_item(turn); turn < FULL_TURNS || i < (stop))
 
-// Share a loop over the cities among the threads; `stop` must be from N - 2 to N. An instance in
-// one warp has more cities than the next smaller variant takes, so its early turns need no test.
-#define FOR_EACH(i, first, stop)                                   \
-    UNROLLED(turn, PER_LANE)                                       \
-    if (const int i = (first) + first_own(PER_LANE) + WARP * turn; \
-        (IN_WARP && turn < PER_LANE - 2) || i < (stop))
+__device__ inline int own_item(int turn) { return team_rank() + TEAM_THREADS * turn; }
 
 // Compute prefix sums, modulo 2^32. For each place below `count`, call take(place, before, through)
 // with the sum of value(p) over p < place and over p <= place. The caller must then synchronise.

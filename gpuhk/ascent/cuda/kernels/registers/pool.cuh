@@ -10,7 +10,9 @@ typedef unsigned Node;
 __device__ inline Node node_of(const Work& w, int city) {
     return w.hot<char>(0) - reinterpret_cast<char*>(shared_words) + 4 * city;
 }
-__device__ inline Node node_in_turn(Node own, int turn) { return own + 4 * WARP * turn; }
+__device__ inline Node node_in_turn(Node own, int turn) {
+    return own + 4 * TEAM_THREADS * turn;
+}
 
 template <class T> __device__ inline T& entry(int array, Node node) {
     char* const first = reinterpret_cast<char*>(shared_words) + array * VARIANT_CITIES;
@@ -32,14 +34,6 @@ __device__ inline Edge* pool(const Work& w) { return w.cold<Edge>(COLD_END + SLO
 // Return a loop at the hub, which no round takes.
 __device__ inline Edge padding(const Work& w) {
     return {infinity(), both(node_of(w, 0), node_of(w, 0))};
-}
-
-// A turn's edges are stored as if the team had all its threads, which makes their offsets fixed.
-__device__ inline int own_position(int e) { return team_size() * e + team_rank(); }
-__device__ inline int own_edge(int e) { return TEAM_THREADS * e + team_rank(); }
-__device__ inline int edge_at(unsigned position) {
-    if (team_size() == TEAM_THREADS) return position;
-    return position + position / team_size() * (TEAM_THREADS - team_size());
 }
 
 // Return whether the edge in a slot enters the pool from its other end first: from an earlier slot,
@@ -70,12 +64,10 @@ __device__ inline void prepare_edges(const Work& w) {
             added += through - before;
             if (through == before || count + before >= size) return;
             const unsigned ends = both(node_of(w, city), node_of(w, w.edge_end(city, slot)));
-            pool(w)[edge_at(count + before)] = {w.edge_cost(city, slot), ends};
+            pool(w)[count + before] = {w.edge_cost(city, slot), ends};
         });
         count += team_sum(added);
     }
-    ROLLED for (int e = count / team_size(); e < EDGES_PER_LANE; ++e) {
-        if (own_position(e) >= count) pool(w)[own_edge(e)] = padding(w);
-    }
+    FOR_ALL(position, count, size) pool(w)[position] = padding(w);
     if (team_rank() == 0) w.facts().edges = count;
 }

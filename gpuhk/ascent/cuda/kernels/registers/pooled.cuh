@@ -40,12 +40,12 @@ template <int COUNT> struct Edges {
     __device__ Edges(const Edge* pool, int spanning) {
         float weight[COUNT], low = infinity(), high = -infinity();
         UNROLLED(e, COUNT) {
-            const Edge edge = pool[own_edge(e)];
+            const Edge edge = pool[own_item(e)];
             from[e] = edge.first();
             to[e] = edge.second();
             weight[e] = edge.cost + (entry<float>(PI, from[e]) + entry<float>(PI, to[e]));
             low = lesser(low, weight[e]);
-            if (e < PER_LANE && own_position(e) < spanning) high = greater(high, weight[e]);
+            if (e < PER_LANE && own_item(e) < spanning) high = greater(high, weight[e]);
         }
         low = -team_max(-low);
         // A float from 2^23 to 2^24 has its distance from 2^23, as an integer, in its lowest bits.
@@ -53,7 +53,7 @@ template <int COUNT> struct Edges {
         const float scale = __fdividef(LEVELS - 8, greater(team_max(high) - low, 1e-30f));
         UNROLLED(e, COUNT) {
             const float level = lesser(__fmaf_rn(weight[e] - low, scale, SHIFT), TOP);
-            key[e] = (__float_as_uint(level) << NUMBER_BITS) + own_edge(e);
+            key[e] = (__float_as_uint(level) << NUMBER_BITS) + own_item(e);
         }
     }
 
@@ -109,7 +109,7 @@ template <int NODES> __device__ inline void find_roots(Node own) {
 // Take edges until there are as many as `wanted`. Each thread looks after NODES nodes.
 template <int NODES, int COUNT>
 __device__ inline void join_components(const Work& w, Edges<COUNT>& edges, int wanted) {
-    const Node own = node_of(w, first_own(NODES));
+    const Node own = node_of(w, team_rank());
     UNROLLED(turn, NODES) lightest(node_in_turn(own, turn)) = NO_KEY;
     team_sync();  // the keys are clear
     ROLLED for (int round = 0; round < MOST_ROUNDS; ++round) {
@@ -126,7 +126,7 @@ __device__ inline void join_components(const Work& w, Edges<COUNT>& edges, int w
 __device__ inline float count_degrees(const Edge* pool, unsigned taken) {
     float cost = 0;
     ROLLED for (; taken; taken &= taken - 1) {
-        const Edge edge = pool[own_edge(__ffs(taken) - 1)];
+        const Edge edge = pool[own_item(__ffs(taken) - 1)];
         atomicAdd(&entry<int>(SUBGRADIENT, edge.first()), 1);
         atomicAdd(&entry<int>(SUBGRADIENT, edge.second()), 1);
         cost += edge.cost;

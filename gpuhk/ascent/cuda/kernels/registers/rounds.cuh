@@ -57,7 +57,7 @@ __device__ inline void rounds_in(
         if (turns < TURNS) return rounds_in<TURNS - 1>(w, turns, first, stop, graph, out);
     }
     Waiting<Real, decltype(graph.end(0))> cities[TURNS];
-    UNROLLED(turn, TURNS) cities[turn].load(w, graph, first + team_rank() + team_size() * turn);
+    UNROLLED(turn, TURNS) cities[turn].load(w, graph, first + own_item(turn));
     const bool records = team_rank() == 0;
     int latest = w.order()[first - 1];
     ROLLED for (int place = first; place < stop; ++place) {
