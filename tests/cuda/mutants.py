@@ -64,11 +64,11 @@ KERNEL_FAULTS = [
     Mutant("warp: edges beyond the pool are lost", "kernels/registers/spanning.cuh",
            "w.facts().edges > EDGES_PER_LANE * team_size()", "false", OVERFLOW),
     Mutant("warp: neighbours share memory", "kernels/warp/team.cuh",
-           "threadIdx.x / WARP * bytes", "0", "one_upload"),
+           "team_in_block() * bytes", "0", "one_upload"),
     Mutant("warp: a turn beyond the cities", "kernels/registers/loops.cuh",
            "IN_WARP ? PER_LANE - 2", "IN_WARP ? PER_LANE - 1", "both_ends"),
     Mutant("warp: the last one has no instance", "kernels/ascent.cu",
-           "k >= a.count", "k > a.count", "one_upload"),
+           "team_number() >= a.count", "team_number() > a.count", "one_upload"),
     Mutant("block: plain minimum", "kernels/boruvka.cuh",
            "atomicMin(&lightest(w)[theirs], key);",
            "lightest(w)[theirs] = lesser(lightest(w)[theirs], key);", GLOBAL),
@@ -97,7 +97,7 @@ KERNEL_FAULTS = [
     Mutant("load: last coordinate unchecked", "kernels/costs.cuh",
            "FOR_ALL(k, 0, w.n * p.dim) {", "FOR_ALL(k, 0, w.n * p.dim - 1) {", "faults_are_found"),
     Mutant("pause: work space not saved", "kernels/ascent.cu",
-           "copy_words(hot, saved, a.hot_bytes)", "copy_words(hot, saved, 64)", RESUMING),
+           "saved_work(a), a.hot_bytes)", "saved_work(a), 64)", RESUMING),
 ]
 
 HOST_FAULTS = [

@@ -38,23 +38,36 @@ __device__ inline void report(const InstanceState& s, Outcome& outcome) {
     outcome.settled = s.state.settled;
 }
 
+__device__ inline InstanceState& stored_state(const Arguments& a) {
+    return *reinterpret_cast<InstanceState*>(a.states + u64(team_number()) * STATE_BYTES);
+}
+
+// Return the instance's workspace in global memory, which also keeps the hot part between launches.
+__device__ inline char* saved_work(const Arguments& a) {
+    return a.work + u64(team_number()) * (a.hot_bytes + a.cold_bytes);
+}
+
+__device__ inline char* hot_work(const Arguments& a) {
+    if (!IN_SHARED) return saved_work(a);
+    return reinterpret_cast<char*>(shared_words) + team_shared_offset(a.hot_bytes);
+}
+
+// Addresses are computed anew for each slice, so that they take no registers in the other phases.
 extern "C" __global__ void __launch_bounds__(VARIANT_THREADS, RESIDENT_BLOCKS)
 KERNEL_NAME(const __grid_constant__ Arguments a) {
-    const u64 k = team_number();
-    if (k >= a.count) return;
-    InstanceState& stored = *reinterpret_cast<InstanceState*>(a.states + k * STATE_BYTES);
-    char* const saved = a.work + k * (a.hot_bytes + a.cold_bytes);
-    char* const hot = IN_SHARED ? reinterpret_cast<char*>(shared_words) + team_shared_offset(a.hot_bytes) : saved;
-    const Work w = {hot, saved + a.hot_bytes, a.n};
-
-    InstanceState s = stored;
+    if (team_number() >= a.count) return;
+    InstanceState s = stored_state(a);
     if (s.phase == DONE) return;
-    if (IN_SHARED && (s.phase != LOAD || s.cursor)) copy_words(saved, hot, a.hot_bytes);
-    ROLLED for (int left = a.budget; s.phase != DONE && left > 0;) left -= advance(a, k, w, s);
-    if (IN_SHARED && s.phase != DONE) copy_words(hot, saved, a.hot_bytes);
+    const bool has_begun = s.phase != LOAD || s.cursor;
+    if (IN_SHARED && has_begun) copy_words(saved_work(a), hot_work(a), a.hot_bytes);
+    ROLLED for (int left = a.budget; s.phase != DONE && left > 0;) {
+        const Work w = {hot_work(a), saved_work(a) + a.hot_bytes, a.n};
+        left -= advance(a, team_number(), w, s);
+    }
+    if (IN_SHARED && s.phase != DONE) copy_words(hot_work(a), saved_work(a), a.hot_bytes);
     team_sync();  // every thread has read the stored state
     if (team_rank() == 0) {
-        stored = s;
-        report(s, a.outcomes[k]);
+        stored_state(a) = s;
+        report(s, a.outcomes[team_number()]);
     }
 }

@@ -5,8 +5,9 @@
 
 __device__ inline int team_rank() { return lane(); }
 __device__ inline int team_size() { return WARP; }
-__device__ inline int team_number() { return blockIdx.x * WARPS_PER_BLOCK + threadIdx.x / WARP; }
-__device__ inline int team_shared_offset(int bytes) { return threadIdx.x / WARP * bytes; }
+__device__ inline int team_in_block() { return thread_in_block() / WARP; }
+__device__ inline int team_number() { return blockIdx.x * WARPS_PER_BLOCK + team_in_block(); }
+__device__ inline int team_shared_offset(int bytes) { return team_in_block() * bytes; }
 __device__ inline void team_sync() { __syncwarp(); }
 
 // These three also synchronise the team, which a vote or a shuffle alone does not.
