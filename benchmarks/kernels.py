@@ -111,7 +111,7 @@ def show(row: dict, as_json: bool) -> None:
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("sizes", nargs="*", type=int, default=[20, 50, 100, 316])
+parser.add_argument("sizes", nargs="*", type=int, default=[20, 50, 100, 200, 500, 1000])
 parser.add_argument("--json", action="store_true")
 parser.add_argument("--profile", action="store_true")
 parser.add_argument("--resources", action="store_true")
