@@ -53,7 +53,8 @@ template <int TURNS, class Real, class Weights>
 __device__ inline void rounds_in(
     const Work& w, int turns, int first, int stop, Weights graph, Real* out
 ) {
-    if constexpr (IS_PLAIN && TURNS > 1) {
+    constexpr bool IS_SHORT = IS_PLAIN && sizeof(Real) == sizeof(float);
+    if constexpr (IS_SHORT && TURNS > 1) {
         if (turns < TURNS) return rounds_in<TURNS - 1>(w, turns, first, stop, graph, out);
     }
     Waiting<Real, decltype(graph.end(0))> cities[TURNS];
@@ -64,7 +65,7 @@ __device__ inline void rounds_in(
         Pick<Real> own;
         const auto from = graph.end(latest);
         UNROLLED(turn, TURNS) {
-            if (!IS_PLAIN && turn >= turns) continue;
+            if (!IS_SHORT && turn >= turns) continue;
             cities[turn].relax(latest, graph.weight(from, cities[turn].end));
             own.offer(cities[turn].nearest, cities[turn].end.city);
         }
