@@ -146,10 +146,10 @@ HOST_FAULTS = [
     Mutant("bools refused", "arrays.py", '"fiub"', '"fiu"', "bfloat16"),
     Mutant("sharded arrays crash", "../../instances/arrays.py",
            "(AttributeError, BufferError)", "AttributeError", "other_libraries"),
-    Mutant("only the pool's error halves", "streams.py", "== _OUT_OF_MEMORY", "== -1", "halve"),
-    Mutant("halving forgotten", "backend.py",
-           "self._stack_bytes, alone = min(self._stack_bytes, half),",
-           "self._stack_bytes, alone = half + half // 2,", "halve"),
+    Mutant("only the pool's error halves", "streams.py", "== OUT_OF_MEMORY", "== -1", "halve"),
+    Mutant("too little halving", "backend.py",
+           "allowance.note_failure(len(piece) * each)",
+           "allowance.note_failure(3 * len(piece) * each // 2)", "halve"),
     Mutant("no wait for the other stream", "streams.py",
            "range(STREAMS) if alone else [stream_number]", "[stream_number]", "fits_alone"),
     Mutant("large matrices starve it", "backend.py",
@@ -158,7 +158,7 @@ HOST_FAULTS = [
            "left / len(self.gpus)", "left", "divided_among"),
     Mutant("a study's tasks stay apart", "../../study/tasks.py",
            "return is_next and", "return False and", "joins_its_tasks"),
-    Mutant("memory is kept", "streams.py", "    on_gpu(number, free)\n", "", "given_back"),
+    Mutant("memory is kept", "streams.py", "wait([on_gpu(number, free)])", "", "given_back"),
 ]
 # fmt: on
 MUTANTS = KERNEL_FAULTS + HOST_FAULTS
