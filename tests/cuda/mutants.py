@@ -43,7 +43,7 @@ KERNEL_FAULTS = [
       for why in ("no city has a hook", "the frozen edges are hooks",
                   "the components are numbered")),
     Mutant("thin: frozen edges count twice", "kernels/registers/spanning.cuh",
-           "taken &= ~marks.always;", "", BLOCKS),
+           "taken &= ~marks.always;", "", "counts_n_edges"),
     Mutant("thin: stale edges", "kernels/registers/freezing.cuh",
            "if (own_item(e) < count) continue;", "continue;", BLOCKS),
     Mutant("prim: no sync once the cities are listed", "kernels/registers/rounds.cuh",

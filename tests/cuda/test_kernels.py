@@ -64,6 +64,21 @@ def test_blocks_of_a_few_warps(cuda):
     assert_tight([uniform(129), uniform(256), grid, matrix, uniform(257)], cuda)
 
 
+def test_every_step_counts_n_edges(machine):
+    """Retries would make up for a wrong tree on the thin graph, so the bound cannot show one."""
+    last = "s.is_tour = !team_any(uneven);"
+    check = """int excess = 0;
+        FOR_EACH(city, 1, w.n) excess += w.subgradient()[city];
+        if (team_sum(excess)) emulator::fail("the degrees do not add up to 2 N");"""
+
+    def with_check(source):
+        assert last in source
+        return source.replace(last, last + check)
+
+    machine.mode, machine.edit = "quick", with_check
+    assert_tight([uniform(150, seed) for seed in range(3)], "cuda")
+
+
 def test_blocks_in_global_memory(cuda, use_global_memory):
     use_global_memory()
     instances = [GRID, uniform(70, torus=True), Instance.from_matrix(matrix_of(uniform(33)))]
