@@ -9,9 +9,9 @@ from common import timed
 import gpuhk
 from gpuhk.instances.random.families import RandomClass
 
-ROUNDS = 5
+ROUNDS = 9
 KINDS = {"tour": {}, "free": {"path": True}, "start": {"start": 0}, "both": {"start": 0, "end": 1}}
-CASES = [("uniform", 20, 4000), ("uniform", 100, 600), ("uniform", 1000, 16)]
+CASES = [("uniform", 20, 20_000), ("uniform", 100, 2000), ("uniform", 1000, 40)]
 CASES += [("clustered", 100, 300), ("matrix", 100, 300), ("asymmetric", 100, 60)]
 
 

@@ -43,7 +43,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         with ProcessPoolExecutor(1) as pool:  # a command's peak memory starts from this process's
             pool.submit(write_files, Path(folder), count).result()
-        for name in ("sparse.npz", *LISTS):
+        for name in sys.argv[2:] or ("sparse.npz", *LISTS):
             path, walk = Path(folder, name), Path(folder, "walk.csv")
             words = ("tour", path, "--stops", f"{path}.stops", "--walk", walk, "--json")
             output, seconds, megabytes = command(*words)

@@ -13,9 +13,9 @@ from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import require_choice
 
 _OTHER_STEPS = 1.5  # a factor on the steps of all instances but points in the Euclidean plane
-# A factor on the slowdown of a path with a free end. That end jumps between distant cities, whose
-# penalties take longer to even out.
-_FREE_END_SLOWDOWN = 1.25
+# A path's free end jumps between distant cities, whose penalties take longer to even out. So it
+# gets more slowdown. On a path of few cities, a smaller step scale saves steps at no loss.
+_FREE_END_SLOWDOWN, _FEW, _SHORT_PATH_SCALE = 1.25, 32, 0.4
 # Instances with more cities than this get wider candidate sets. With narrow ones, the penalties
 # would somewhere exploit a missing edge, and cause a retry.
 _SMALL = 384
@@ -145,8 +145,12 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     _, slowdown, noise, restart_length = (
         float(np.interp(stack.n, _BY_SIZE[0], x)) for x in _BY_SIZE
     )
-    if (dummy := stack.metric.dummy) and not (dummy.start and dummy.end):
-        slowdown *= _FREE_END_SLOWDOWN
+    unit_scale = 0.6 if directed else 0.83 if stack.metric == metrics.MATRIX else 0.205
+    if dummy := stack.metric.dummy:
+        if stack.n > _FEW and not (dummy.start and dummy.end):
+            slowdown *= _FREE_END_SLOWDOWN
+        elif stack.n <= _FEW and is_planar and stack.metric.rounding == metrics.UNROUNDED:
+            unit_scale *= _SHORT_PATH_SCALE
     return Schedule(
         ends=np.array([0.0, *(stage.until for stage in stages)]),
         candidates=np.array([stage.candidates for stage in stages], np.int32),
@@ -158,7 +162,7 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
         restart_tick=1 / (restart_length * chosen.restart_steps),
         slowdown=chosen.slowdown * slowdown,
         first_size=chosen.first_size,
-        unit_scale=0.6 if directed else 0.83 if stack.metric == metrics.MATRIX else 0.205,
+        unit_scale=unit_scale,
         unsettled=noise * chosen.unsettled,
         trusts_restarts=stack.metric != metrics.MATRIX,
         directed=directed,

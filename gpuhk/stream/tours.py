@@ -58,9 +58,10 @@ class Tours:
     def capacity(self, shape: tuple[int, ...], left: float) -> int:
         """Other instances are each a task of their own, as their times differ a thousandfold."""
         self._is_batch |= left >= _A_BATCH  # it stays one when few instances are left
-        is_together = self._is_batch and self._takes_together(shape[0])
-        most = _WORK_PER_STACK / shape[0] ** 3 if is_together else 1
-        return share_of(most, left, self.workers)
+        if not (self._is_batch and self._takes_together(shape[0])):
+            return 1
+        # A stack of one instance would run the slower driver in Python.
+        return max(share_of(_WORK_PER_STACK / shape[0] ** 3, left, self.workers), 2)
 
     def _takes_together(self, n: int) -> bool:
         has_time = self.time_limit is None or self.time_limit >= _LONG_LIMIT

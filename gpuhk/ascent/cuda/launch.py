@@ -26,7 +26,7 @@ from gpuhk.instances.metrics import L2, MATRIX, NEXT_INTEGER, UNROUNDED, Metric
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.clock import work_time
 
-# The work per multiprocessor in one launch of a block variant. From instruction counts, it is
+# The work per multiprocessor in one launch of the global variant. From instruction counts, it is
 # estimated to take a few tenths of a second. A display's watchdog allows two seconds.
 LAUNCH_WORK = 150_000_000
 _TABULATED_AT_ONCE = 2**21  # the number of costs that the host computes and uploads at a time
