@@ -1,4 +1,4 @@
-"""A tour and its walk on a million junctions, from each kind of file: python roads.py [STOPS]
+"""A tour and its walk on a million junctions, by kind of file: python roads.py [STOPS [FILE...]]
 
 The roads are a grid of 1,000 by 1,000 with random lengths, and the lists have each one both ways.
 """
