@@ -41,7 +41,7 @@ from gpuhk.runtime.machine import thread_count
 from gpuhk.runtime.threads import Deadline, watched
 from gpuhk.spatial.tables import with_table
 from gpuhk.tours.evidence import Evidence
-from gpuhk.tours.lengths import as_order, length_of, measure
+from gpuhk.tours.lengths import as_order, from_city_0, length_of, measure
 from gpuhk.tours.plan import default_kicks, kicks_before_proof, search_tour
 from gpuhk.tours.results import TourOptions, TourResult
 from gpuhk.tours.search import LocalSearch, Report, TourProgress, meets, tour_length
@@ -126,7 +126,7 @@ class TourFinder(NamedTuple):
         found = self.find(instance, self._first_bound(instance, not self.options.optimal), initial)
         # Rounding, or costs that were capped or conditioned, may have ranked the two the other way.
         if initial is not None and (length := length_of(instance, initial)) < found.length:
-            order = initial if instance.path else np.roll(initial, -int(initial.argmin()))
+            order = initial if instance.path else from_city_0(initial)
             return replace(found, order=order, length=length, floor=min(found.floor, length))
         return found
 
@@ -184,7 +184,7 @@ class TourFinder(NamedTuple):
                 "an optimal tour, with time enough, decides whether there is one"
             )
         floor = float(np.ceil(found.floor)) if instance.integral else found.floor
-        order = np.roll(found.order, -int(found.order.argmin()))
+        order = from_city_0(found.order)
         return replace(found, order=order, floor=found.length if found.optimal else floor)
 
     def _find_path(

@@ -21,9 +21,9 @@ def length_of(instance: Instance, order: np.ndarray) -> float:
 
 
 def from_city_0(tours: np.ndarray) -> np.ndarray:
-    """Rotate closed tours, (B, N), so that each begins at city 0."""
-    places = np.arange(tours.shape[1]) + tours.argmin(axis=1)[:, None]
-    return np.take_along_axis(tours, places % tours.shape[1], axis=1)
+    """Rotate closed tours, (N,) or (B, N), so that each begins at city 0."""
+    places = np.arange(tours.shape[-1]) + tours.argmin(axis=-1, keepdims=True)
+    return np.take_along_axis(tours, places % tours.shape[-1], axis=-1)
 
 
 def gap_percent(length: Any, bound: Any) -> Any:
