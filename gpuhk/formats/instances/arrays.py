@@ -124,7 +124,7 @@ def stacks_of(
         stack = Stack(
             tables, metric, options.torus, names, reading=reading, symmetric=options.symmetric
         )
-        if options.wants_roads:  # they need not hold a tour, and count from 0 as if sparse
+        if options.wants_roads:  # they are checked as roads later, and count from 0 as if sparse
             yield replace(stack, ids=[np.arange(stack.n)] * len(stack))
         else:
             yield from stack.up_to_a_fault(place_in(source))

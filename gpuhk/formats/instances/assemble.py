@@ -53,7 +53,7 @@ def from_costs(
     reading: str,
     labels: Sequence[str] | None,
 ) -> Stack:
-    """As `from_matrix`, but roads are left unchecked, as they need not hold a tour themselves."""
+    """As `from_matrix`, but roads are left as they are, as `road_instance` has its own rules."""
     if options.wants_roads:
         return Stack(
             matrix[None], MATRIX, False, [source.name], [ids], None, reading, labels=[labels]
