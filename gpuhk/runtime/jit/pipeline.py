@@ -12,8 +12,41 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+# Numba counts the references to an array with atomic instructions, which are slow. Each call from
+# Python makes its own counters, even for arrays that an earlier call returned, and no kernel starts
+# a thread. So no two threads share a counter, and these plain functions can replace Numba's.
+_PLAIN_COUNTING = """
+declare void @NRT_MemInfo_call_dtor(i64*)
+define void @NRT_incref(i64* %counter) noinline {
+    %is_null = icmp eq i64* %counter, null
+    br i1 %is_null, label %done, label %count
+count:
+    %old = load i64, i64* %counter
+    %new = add i64 %old, 1
+    store i64 %new, i64* %counter
+    br label %done
+done:
+    ret void
+}
+define void @NRT_decref(i64* %counter) noinline {
+    %is_null = icmp eq i64* %counter, null
+    br i1 %is_null, label %done, label %count
+count:
+    %old = load i64, i64* %counter
+    %new = sub i64 %old, 1
+    store i64 %new, i64* %counter
+    %is_last = icmp eq i64 %new, 0
+    br i1 %is_last, label %free, label %done
+free:
+    call void @NRT_MemInfo_call_dtor(i64* %counter)
+    br label %done
+done:
+    ret void
+}"""
 
 
 class _Kernel(JITCodeLibrary):
@@ -28,9 +61,17 @@ class _Kernel(JITCodeLibrary):
         # Numba's first, cheap pass serves only to remove the counting of references.
         if self.counts_references:
             super()._optimize_final_module()
+            self._count_plainly()
         else:
             passes, *builder = self._full_passes()
             passes.run(self._final_module, *builder)
+
+    def _count_plainly(self) -> None:
+        module, plain = self._final_module, binding.parse_assembly(_PLAIN_COUNTING)
+        plain.triple, plain.data_layout = module.triple, module.data_layout
+        module.link_in(plain)
+        for name in ("NRT_incref", "NRT_decref"):
+            module.get_function(name).linkage = "internal"  # other code keeps Numba's
 
     def _full_passes(self) -> tuple[Any, ...]:
         """Return LLVM's pass manager, and in newer versions of Numba the builder that it needs."""
