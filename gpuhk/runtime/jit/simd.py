@@ -21,6 +21,9 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from gpuhk.runtime.jit.decorators import njit_inline
+from gpuhk.runtime.jit.targets import instructions, own_target
+
 WIDTH = 16
 LINE = 64  # bytes in a cache line
 Vector = Any  # for annotations: such values exist only inside kernels
@@ -231,9 +234,46 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, value), lower
 
 
+@njit_inline
+def gather(table: np.ndarray, length: int, indices: np.ndarray, first: int) -> Vector:
+    """Return table[indices[first : first + WIDTH]], for a short table of float32.
+
+    The indices are int32 and below `length`, and the table has room up to a multiple of 2 WIDTH.
+    With AVX-512, it is faster to pass over the whole table than to load the numbers one by one.
+    """
+    if not _can_permute():
+        return _loaded_singly(table, indices, first)
+    wanted = load(indices, first)
+    found = _permuted(load(table, 0), load(table, WIDTH), wanted)
+    for k in range(2 * WIDTH, length, 2 * WIDTH):
+        found = where(wanted < k, found, _permuted(load(table, k), load(table, k + WIDTH), wanted))
+    return found
+
+
 @intrinsic
-def gather(_: Any, array: Any, indices: Any, first: Any) -> Any:
-    """Return array[indices[first : first + WIDTH]]. Plain loads measured faster than a gather."""
+def _can_permute(_: Any) -> Any:
+    return types.boolean(), lambda *_: ir.IntType(1)(instructions(own_target()) == "AVX-512")
+
+
+@intrinsic
+def _permuted(_: Any, low: Any, high: Any, indices: Any) -> Any:
+    """Return the lanes of two vectors of float32 that the indices name, modulo 2 WIDTH.
+
+    Only AVX-512 has this instruction. Elsewhere the call is dead code, which LLVM removes.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (values[0], values[2], values[1])
+        kind = ir.FunctionType(values[0].type, [operand.type for operand in operands])
+        name = "llvm.x86.avx512.vpermi2var.ps.512"
+        return builder.call(get_or_insert_function(builder.module, kind, name), operands)
+
+    return low(low, high, indices), lower
+
+
+@intrinsic
+def _loaded_singly(_: Any, array: Any, indices: Any, first: Any) -> Any:
+    """Do a gather by plain loads, which measured faster than the instruction for it."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         numbers = _start(context, builder, array, values[0])

@@ -67,11 +67,14 @@ def span_exactly(slot: Slot, costs: np.ndarray) -> None:
         store(slot.weights, j, np.inf)
     unreached[0], city = np.inf, 1
     for place in range(slot.n - 2):
-        unreached[city] = lightest[city] = np.inf
         best, best_at = repeated(np.inf), counting_from(0)
         for j in range(0, pitch, WIDTH):
-            weights = load(costs, city * pitch + j) + (pi[city] + load(unreached, j))
-            weights = lesser(weights, load(lightest, j))
+            # A store to the city's own entry would stall the load of its vector.
+            joins = counting_from(j) == city
+            penalties = where(joins, np.inf, load(unreached, j))
+            weights = load(costs, city * pitch + j) + (pi[city] + penalties)
+            weights = lesser(weights, where(joins, np.inf, load(lightest, j)))
+            store(unreached, j, penalties)
             store(lightest, j, weights)
             best_at = where(weights < best, counting_from(j), best_at)
             best = lesser(weights, best)

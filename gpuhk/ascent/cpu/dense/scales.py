@@ -18,7 +18,6 @@ from gpuhk.runtime.jit.decorators import njit_no_alloc
 from gpuhk.runtime.jit.simd import (
     WIDTH,
     converted,
-    count_true,
     counting_from,
     greater,
     largest,
@@ -44,7 +43,7 @@ def set_scales(slot: Slot, costs: np.ndarray, is_path: bool, unit_scale: float) 
     for j in range(0, pitch, WIDTH):
         store(slot.penalties, j, 0.0)
     span_exactly(slot, costs)
-    low, middle = _ranked(slot, int(rule.BASE_QUANTILE * (n - 2))), _ranked(slot, (n - 2) // 2)
+    low, middle = _ranked(slot, int(rule.BASE_QUANTILE * (n - 2)), (n - 2) // 2)
     base, slot.on_grid = lesser(0.0, low), is_grid(low, middle)
     largest_cost = _find_nearest_two(slot, costs, is_path)
 
@@ -71,16 +70,19 @@ def set_scales(slot: Slot, costs: np.ndarray, is_path: bool, unit_scale: float) 
 
 
 @njit_no_alloc
-def _ranked(slot: Slot, rank: int) -> float:
-    """Return the tree's weight at this index in ascending order, without sorting the weights."""
-    low, high = -np.inf, np.inf
-    for place in range(slot.n - 2):
-        weight, below = slot.weights[place], 0
-        if low < weight < high:
-            for j in range(0, slot.pitch, WIDTH):
-                below += count_true(load(slot.weights, j) < weight)
-            low, high = (weight, high) if below <= rank else (low, weight)
-    return low
+def _ranked(slot: Slot, rank: int, other_rank: int) -> tuple[float, float]:
+    """Return the tree's weights at two indices in ascending order.
+
+    Counting the lighter ones takes N^2 comparisons, but has none of a sort's branches.
+    """
+    one = other = repeated(-np.inf)
+    for j in range(0, slot.pitch, WIDTH):
+        weights, lighter = load(slot.weights, j), repeated(np.int32(0))
+        for place in range(slot.n - 2):
+            lighter = where(weights > slot.weights[place], lighter + 1, lighter)
+        one = greater(one, where(lighter > rank, -np.inf, weights))
+        other = greater(other, where(lighter > other_rank, -np.inf, weights))
+    return largest(one), largest(other)
 
 
 @njit_no_alloc

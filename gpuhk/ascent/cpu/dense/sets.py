@@ -14,6 +14,7 @@ weight at which it formed.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.dense.slots import Sets, Slot
@@ -22,6 +23,8 @@ from gpuhk.runtime.jit.decorators import njit_inline, njit_no_alloc, unsigned
 from gpuhk.runtime.jit.simd import (
     WIDTH,
     Vector,
+    as_bits,
+    counting_from,
     gather,
     greater,
     lesser,
@@ -30,9 +33,10 @@ from gpuhk.runtime.jit.simd import (
     running_sums,
     store,
     summed,
+    where,
 )
 
-_NO_MERGE = 2**31  # above every key; it stands for the height beyond either end of the row
+_NO_MERGE = 2**31 - 1  # no key is higher; it stands for the height beyond either end of the row
 
 
 @njit_no_alloc
@@ -41,11 +45,12 @@ def move_sets(slot: Slot, sets: Sets, size: float, is_damped: bool) -> float:
     _sum_along_row(slot, sets, slot.unclipped)
     shifts = momentum_norm = repeated(np.float32(0))
     for b in range(0, sets.borders, WIDTH):
-        moves, terms = update_sets(sets, b, _sums_within(sets, b), is_damped)
+        moves, terms = update_sets(sets, b, _sums_within(slot, sets, b), is_damped)
         shifts, momentum_norm = running_sums(shifts, moves), momentum_norm + terms
         store(sets.shifts, b, shifts)
     for j in range(0, slot.pitch, WIDTH):
-        store(slot.pi, j, load(slot.pi, j) + size * gather(sets.shifts, sets.passed, j))
+        moves = gather(sets.shifts, sets.borders, sets.passed, j)
+        store(slot.pi, j, load(slot.pi, j) + size * moves)
     return summed(momentum_norm)
 
 
@@ -53,14 +58,14 @@ def move_sets(slot: Slot, sets: Sets, size: float, is_damped: bool) -> float:
 def _sum_along_row(slot: Slot, sets: Sets, by_city: np.ndarray) -> None:
     sums = repeated(np.float32(0))
     for place in range(0, slot.pitch, WIDTH):
-        sums = running_sums(sums, gather(by_city, sets.row, place))
+        sums = running_sums(sums, gather(by_city, slot.n, sets.row, place))
         store(sets.sums, place, sums)
 
 
 @njit_inline
-def _sums_within(sets: Sets, b: int) -> Vector:
+def _sums_within(slot: Slot, sets: Sets, b: int) -> Vector:
     """Return the sum over the set of each border in the vector from b on."""
-    return gather(sets.sums, sets.highs, b) - gather(sets.sums, sets.lows, b)
+    return gather(sets.sums, slot.n, sets.highs, b) - gather(sets.sums, slot.n, sets.lows, b)
 
 
 @njit_no_alloc
@@ -71,23 +76,39 @@ def find_clusters(slot: Slot, sets: Sets, weight: float) -> None:
     is the height of a merge in the dendrogram. The cluster that it forms extends to the next higher
     pick on either side, and is itself merged at the lower of those two.
     """
-    count, heights, lows, highs = slot.n - 2, slot.picks, sets.set_lows, sets.set_highs
+    count, heights = slot.n - 2, sets.heights
+    store(heights, 0, _NO_MERGE)
+    for k in range(0, count + WIDTH, WIDTH):
+        store(heights, WIDTH + k, where(counting_from(k) < count, load(slot.picks, k), _NO_MERGE))
     for k in range(count):
-        sets.row[k + 2] = heights[k] & ((1 << slot.bits) - 1)
-        low = k
-        while low > 0 and heights[unsigned(low - 1)] < heights[k]:
-            low = lows[unsigned(low - 1)]
-        lows[k] = low
-    for k in range(count - 1, -1, -1):
-        end = k + 1
-        while end < count and heights[unsigned(end)] < heights[k]:
-            end = highs[unsigned(end)] - 1
-        highs[k] = end + 1
-        left = heights[unsigned(lows[k] - 1)] if lows[k] > 0 else _NO_MERGE
-        merged = lesser(left, heights[unsigned(end)] if end < count else _NO_MERGE)
-        moat = (merged >> slot.bits) - (heights[k] >> slot.bits) if merged < _NO_MERGE else 0
+        left, right = _higher_neighbours(heights, WIDTH + k)
+        merged = lesser(heights[unsigned(left)], heights[unsigned(right)])
+        moat = (merged >> slot.bits) - (slot.picks[k] >> slot.bits) if merged < _NO_MERGE else 0
+        sets.row[k + 2] = slot.picks[k] & ((1 << slot.bits) - 1)
+        sets.set_lows[k], sets.set_highs[k] = left + 1 - WIDTH, right + 1 - WIDTH
         sets.set_scales[k] = cluster_step_scale(moat, weight, slot.unit, slot.widest_moat)
     _lay_out(slot, sets)
+
+
+@njit_inline
+def _higher_neighbours(heights: np.ndarray, k: int) -> tuple[int, int]:
+    """Return the nearest index on each side of k whose height is no lower.
+
+    A whole vector is compared at a time. The first nearly always has it, so branches are predicted.
+    """
+    height, left, right = heights[unsigned(k)], k - WIDTH, k + 1
+    while not _no_lower(heights, left, height):
+        left -= WIDTH
+    while not _no_lower(heights, right, height):
+        right += WIDTH
+    left += 63 - leading_zeros(_no_lower(heights, left, height))
+    return left, right + trailing_zeros(_no_lower(heights, right, height))
+
+
+@njit_inline
+def _no_lower(heights: np.ndarray, first: int, height: int) -> int:
+    """Return a bit for each entry of the vector from `first` on that is at least `height`."""
+    return as_bits(load(heights, first) < height) ^ (2**WIDTH - 1)
 
 
 @njit_no_alloc
@@ -118,26 +139,36 @@ def find_subtrees(slot: Slot, sets: Sets, costs: np.ndarray, longest: float) -> 
 @njit_no_alloc
 def _lay_out(slot: Slot, sets: Sets) -> None:
     """Sort the borders of the sets with a positive scale by counting, and start their momenta."""
-    tally, step_scales = sets.tally, sets.set_scales
+    tally, count = sets.tally, _drop_still_sets(sets, slot.n - 2)
     for j in range(0, slot.pitch, WIDTH):
         store(tally, j, 0)
-    for k in range(slot.n - 2):
-        tally[unsigned(sets.set_lows[k])] += step_scales[k] > 0
-        tally[unsigned(sets.set_highs[k])] += step_scales[k] > 0
+    for k in range(count):
+        tally[unsigned(sets.set_lows[k])] += 1
+        tally[unsigned(sets.set_highs[k])] += 1
     sets.row[1], borders = 1, 1
     for place in range(slot.n):
         sets.passed[unsigned(sets.row[place])] = borders - 1
         tally[place], borders = borders, borders + tally[place]
     sets.borders = borders
     store(sets.step_scales, borders, 0)
-    for k in range(slot.n - 2):
-        if step_scales[k] > 0:
-            _add_border(sets, k, sets.set_lows[k], step_scales[k])
-            _add_border(sets, k, sets.set_highs[k], np.float32(0) - step_scales[k])
+    for k in range(count):
+        _add_border(sets, k, sets.set_lows[k], sets.set_scales[k])
+        _add_border(sets, k, sets.set_highs[k], np.float32(0) - sets.set_scales[k])
     _sum_along_row(slot, sets, slot.momentum)
     for b in range(0, borders, WIDTH):
-        store(sets.momenta, b, clipped(_sums_within(sets, b), rule.FIRST_MOMENTUM_LIMIT))
+        store(sets.momenta, b, clipped(_sums_within(slot, sets, b), rule.FIRST_MOMENTUM_LIMIT))
         store(sets.squares, b, 0)
+
+
+@njit_inline
+def _drop_still_sets(sets: Sets, count: int) -> int:
+    """Keep the sets with a positive scale, without a branch, and return their number."""
+    kept = unsigned(0)
+    for k in range(count):
+        step_scale = sets.set_scales[kept] = sets.set_scales[k]
+        sets.set_lows[kept], sets.set_highs[kept] = sets.set_lows[k], sets.set_highs[k]
+        kept += unsigned(step_scale > 0)
+    return kept
 
 
 @njit_inline

@@ -74,6 +74,8 @@ _SETS = _record(
     # `tally` is a workspace for counting.
     *_arrays(np.int32, _LENGTH, "set_lows", "set_highs", "tally"),
     *_arrays(np.float32, _LENGTH, "set_scales"),
+    # The picks, between two vectors of the highest key.
+    *_arrays(np.int32, _LENGTH + WIDTH, "heights"),
     # By border. Each set has two, with opposite step scales, and border 0 is blank. `squares` are
     # the mean squares of the subgradients, and `shifts` the prefix sums of the moves.
     *_arrays(np.int32, 2 * _LENGTH, "lows", "highs"),
