@@ -42,9 +42,8 @@ _WORK_PER_STACK, _WORK_PER_CITY = 30_000_000, 100
 _NUMBERS_PER_STACK = 2**21  # the most coordinates or costs
 _BYTES_PER_CITY = 950  # the sparse path's peak, allowing for a graph that retries have grown
 _BYTES_PER_ARC = 24  # the directed path holds each cost twice in float64 and twice in float32
-# Up to this many cities, the dense path works on four instances at once instead of two. That hides
-# more latency, but only while their keys fit in the cache.
-_FOUR_SLOTS_UP_TO = 112
+# More slots on the dense path hide more latency, but only while their keys fit in the cache.
+_MOST_SLOTS, _KEYS_IN_CACHE = 8, 52_000
 _A_BATCH, _A_LOOP = 4, 32  # instances in one stack, and stacks in one process
 
 _python_driver_runs = itertools.count()
@@ -124,12 +123,17 @@ class CpuBackend:
 def ascend_densely(stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
     """Run the dense path. The value is NaN for an instance that its 32-bit keys cannot hold."""
     rule, data = kernel_input(stack.data, stack.metric, stack.torus)
-    slots = 4 if len(stack) > 2 and stack.n <= _FOUR_SLOTS_UP_TO else 2
-    workspace = new_workspace(slots, stack.n, 0 if stack.metric == MATRIX else data.shape[2])
+    dim = 0 if stack.metric == MATRIX else data.shape[2]
+    workspace = new_workspace(_slot_count(len(stack), stack.n), stack.n, dim)
     bounds = no_bounds(len(stack), stack.n)
     prepare(kernels_in(dense.ascend_stack))
     dense.ascend_stack(rule, data, stack.integral_costs(), schedule, monitor, workspace, bounds)
     return bounds
+
+
+def _slot_count(count: int, n: int) -> int:
+    """Return how many of `count` instances to work on at once. It must be an even number."""
+    return 2 * max(1, min(_MOST_SLOTS, count + 1, _KEYS_IN_CACHE // n**2) // 2)
 
 
 def ascend_sparsely(stack: Stack, schedule: Schedule, monitor: np.ndarray, threads: int) -> Bounds:

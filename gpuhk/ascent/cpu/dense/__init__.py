@@ -7,7 +7,7 @@ at all edges in every step, so it needs no pricing. It differs in these ways, al
   a city's number into 32-bit *keys* (`trees`). Penalties and momenta are float32 (`step`).
 - The keys have a limited range. So large costs are capped, penalties are clipped, and after a
   restart the mean penalty is taken off in every step.
-- Two or four instances run at once, each in a *slot* (`slots`, `ascend`). Every pick of Prim's
+- Two to eight instances run at once, each in a *slot* (`slots`, `ascend`). Every pick of Prim's
   algorithm depends on the one before, so a single instance would leave the processor waiting.
 - Clusters and subtrees are intervals of an order of the cities, and prefix sums move them all in
   O(N) time (`sets`).

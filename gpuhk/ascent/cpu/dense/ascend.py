@@ -13,6 +13,7 @@ from gpuhk.ascent.cpu.dense.slots import FREE, Slot, Workspace
 from gpuhk.ascent.cpu.dense.step import take_step
 from gpuhk.ascent.cpu.dense.trees import (
     complete_trees,
+    measure,
     pack_costs,
     penalties_in,
     penalty_limit,
@@ -59,15 +60,18 @@ def ascend_stack(
             start_tree(slots[s])
         complete_trees(slots, keys)
         for s in range(len(slots)):
+            measure(slots[s], keys[s])
+        for s in range(len(slots)):
             slot, k = slots[s], slots[s].instance
             if k == FREE:
                 continue
-            goes_on = take_step(slot, clusters[s], subtrees[s], costs[s], keys[s], schedule)
+            goes_on = take_step(slot, clusters[s], subtrees[s], costs[s], schedule)
             if not goes_on or monitor[ORDER]:
                 bounds.values[k] = _prove(slot, costs[s], integral[k], bounds.penalties[k])
                 bounds.settled[k], bounds.steps[k], slot.instance = slot.settled, slot.steps, FREE
                 finished += 1
-        monitor[STEP], monitor[PROGRESS] = slots[0].steps, slots[0].progress
+        if len(data) == 1:  # several threads that wrote to one monitor would slow each other down
+            monitor[STEP], monitor[PROGRESS] = slots[0].steps, slots[0].progress
 
 
 @njit_inline

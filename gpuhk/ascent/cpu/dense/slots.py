@@ -61,7 +61,8 @@ _SLOT = _record(
     *((name, np.float64) for name in ("quantum", "origin", "base", "unit", "widest_moat")),
     # What the keys of a path's two spokes add to a value beyond their costs; see `trees.py`.
     ("spoke_excess", np.float64),
-    ("highest", np.float64),  # the best value so far, as `trees.measure` returns it
+    # The latest tree's value as `trees.measure` counts it, and the best so far.
+    *((name, np.float64) for name in ("value", "highest")),
     *((name, ASCENT_STATE[name]) for name in ASCENT_STATE.fields or ()),
 )
 _SETS = _record(

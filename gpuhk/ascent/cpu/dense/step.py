@@ -8,20 +8,19 @@ import numpy as np
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.dense.sets import find_clusters, find_subtrees, move_sets
 from gpuhk.ascent.cpu.dense.slots import Sets, Slot
-from gpuhk.ascent.cpu.dense.trees import in_tree, measure
+from gpuhk.ascent.cpu.dense.trees import in_tree
 from gpuhk.ascent.cpu.rule import count_step, end_stage, stage_is_over, step_size, update_cities
 from gpuhk.ascent.schedule import Schedule
 from gpuhk.runtime.jit.decorators import njit_inline, njit_no_alloc
-from gpuhk.runtime.jit.simd import WIDTH, converted, greater, load, repeated, store, summed, where
+from gpuhk.runtime.jit.simd import WIDTH, converted, count_true, greater, load, repeated, store, summed, where
 
 
-@njit_no_alloc
+@njit_inline
 def take_step(
     slot: Slot,
     clusters: Sets,
     subtrees: np.ndarray,
     costs: np.ndarray,
-    keys: np.ndarray,
     schedule: Schedule,
 ) -> bool:
     """Move the penalties, given the tree that `trees.complete_trees` left. Return False if the
@@ -29,7 +28,7 @@ def take_step(
 
     This is the body of the loop in `reference/ascend.py`.
     """
-    value, is_tour = measure(slot, keys)
+    value, is_tour = slot.value, _is_tour(slot)
     if value > slot.highest or is_tour:
         slot.highest = value
         _copy(slot, slot.own, slot.best)
@@ -68,6 +67,14 @@ def take_step(
         _centre(slot)
     count_step(schedule, slot, size, momentum_norm / magnitude)
     return True
+
+
+@njit_inline
+def _is_tour(slot: Slot) -> bool:
+    uneven = 0
+    for j in range(0, slot.pitch, WIDTH):
+        uneven += count_true(load(slot.subgradient, j) != 0)
+    return uneven == 0
 
 
 @njit_inline

@@ -28,7 +28,6 @@ from gpuhk.runtime.jit.simd import (
     WIDTH,
     Vector,
     converted,
-    count_true,
     counting_from,
     greater,
     lesser,
@@ -160,9 +159,9 @@ def _join(slot: Slot, place: int, pick: int, mask: int) -> None:
     slot.parents[place] = slot.nearest[unsigned(pick & mask)]
 
 
-@njit_no_alloc
-def measure(slot: Slot, keys: np.ndarray) -> tuple[float, bool]:
-    """Add the hub's edges, set the subgradient, and return the value and whether it is a tour's.
+@njit_inline
+def measure(slot: Slot, keys: np.ndarray) -> None:
+    """Add the hub's edges, and set the slot's subgradient and value.
 
     The value is in quanta, and counts each of the N costs from the origin. `slot.parents` changes
     from keys to cities.
@@ -187,9 +186,6 @@ def measure(slot: Slot, keys: np.ndarray) -> tuple[float, bool]:
     subgradient[unsigned(next_near & mask)] += 1
     for place in range(n - 2):
         subgradient[unsigned(slot.parents[place])] += 1
-    uneven = 0
-    for j in range(0, slot.pitch, WIDTH):
-        uneven += count_true(load(subgradient, j) != 0)
     # The offset in `own` cancels: the edges add it 2 (N - 1) times, and it is taken off as often.
     at_hub = (near >> bits) + (next_near >> bits) - slot.spoke_excess
-    return summed(converted(total, np.float64)) + at_hub, uneven == 0
+    slot.value = summed(converted(total, np.float64)) + at_hub
