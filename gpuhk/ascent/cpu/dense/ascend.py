@@ -24,6 +24,7 @@ from gpuhk.ascent.schedule import Schedule
 from gpuhk.one_tree.symmetric import tree_value
 from gpuhk.runtime.jit.arrays import Bools, Floats, Floats3D
 from gpuhk.runtime.jit.decorators import njit_cached_no_alloc, njit_inline, njit_no_alloc
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import WIDTH, converted, greater, largest, load, repeated, store
 from gpuhk.spatial.costs import CostRule
 
@@ -43,6 +44,7 @@ def ascend_stack(
     `data` holds points (B, N, d) or matrices (B, N, N). `integral` (B,) says which instances have
     integral costs.
     """
+    optimise_for_size()
     slots, clusters, subtrees, costs, keys, axes = workspace
     admitted = finished = 0
     # An instance finishes at the latest when its progress reaches 1; see `ascent/schedule.py`.
@@ -88,6 +90,7 @@ def _prove(slot: Slot, costs: np.ndarray, integral: bool, penalties: np.ndarray)
     Return NaN instead if the keys have misled the ascent. That is so if a penalty is at its limit,
     or if the value differs from that on the keys by more than rounding to quanta can explain.
     """
+    optimise_for_size()
     n, farthest = slot.n, repeated(0.0)
     for j in range(0, slot.pitch, WIDTH):
         quanta = converted(penalties_in(slot, load(slot.best, j)), np.float64)

@@ -15,6 +15,7 @@ from gpuhk.ascent.cpu.dense.slots import Slot
 from gpuhk.ascent.cpu.dense.trees import cost_cap, in_tree
 from gpuhk.ascent.cpu.rule import is_grid
 from gpuhk.runtime.jit.decorators import njit_no_alloc
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import (
     WIDTH,
     converted,
@@ -39,6 +40,7 @@ _HEADROOM = 4
 @njit_no_alloc
 def set_scales(slot: Slot, costs: np.ndarray, is_path: bool, unit_scale: float) -> bool:
     """Set up a slot. Return False if keys cannot hold both the short edges and the needed ones."""
+    optimise_for_size()
     n, pitch = slot.n, slot.pitch
     for j in range(0, pitch, WIDTH):
         store(slot.penalties, j, 0.0)

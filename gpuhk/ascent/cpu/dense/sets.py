@@ -20,6 +20,7 @@ from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.dense.slots import Sets, Slot
 from gpuhk.ascent.cpu.rule import clipped, cluster_step_scale, update_sets
 from gpuhk.runtime.jit.decorators import njit_inline, njit_no_alloc, unsigned
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import (
     WIDTH,
     Vector,
@@ -76,6 +77,7 @@ def find_clusters(slot: Slot, sets: Sets, weight: float) -> None:
     is the height of a merge in the dendrogram. The cluster that it forms extends to the next higher
     pick on either side, and is itself merged at the lower of those two.
     """
+    optimise_for_size()
     count, heights = slot.n - 2, sets.heights
     store(heights, 0, _NO_MERGE)
     for k in range(0, count + WIDTH, WIDTH):
@@ -118,6 +120,7 @@ def find_subtrees(slot: Slot, sets: Sets, costs: np.ndarray, longest: float) -> 
     They are intervals of a depth-first order. In the step scales, no edge counts as longer than
     `longest` quanta.
     """
+    optimise_for_size()
     count, mask = slot.n - 2, (1 << slot.bits) - 1
     sizes, ends = sets.tally, sets.passed  # by city; an end is the last place given out so far
     for city in range(slot.n):
@@ -139,6 +142,7 @@ def find_subtrees(slot: Slot, sets: Sets, costs: np.ndarray, longest: float) -> 
 @njit_no_alloc
 def _lay_out(slot: Slot, sets: Sets) -> None:
     """Sort the borders of the sets with a positive scale by counting, and start their momenta."""
+    optimise_for_size()
     tally, count = sets.tally, _drop_still_sets(sets, slot.n - 2)
     for j in range(0, slot.pitch, WIDTH):
         store(tally, j, 0)
