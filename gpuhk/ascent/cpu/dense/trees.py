@@ -112,7 +112,7 @@ def complete_trees(slots: np.ndarray, keys: np.ndarray) -> None:
     Each pick depends on the one before, so the slots take turns to hide that latency.
     """
     # With the length of a row known, the compiler unrolls the scan and drops its bookkeeping.
-    # Each case takes time to compile, so only those around 20, 50 and 100 cities have one.
+    # Each case takes time to compile, so only those around 20, 50, 100 and 200 cities have one.
     vectors = keys.shape[2] // WIDTH
     if vectors == 2:
         _grow(slots, keys, 2)
@@ -120,6 +120,8 @@ def complete_trees(slots: np.ndarray, keys: np.ndarray) -> None:
         _grow(slots, keys, 4)
     elif vectors == 7:
         _grow(slots, keys, 7)
+    elif vectors == 13:
+        _grow(slots, keys, 13)
     else:
         _grow(slots, keys, vectors)
 
