@@ -11,8 +11,18 @@ from gpuhk.ascent.cpu.dense.slots import Sets, Slot
 from gpuhk.ascent.cpu.dense.trees import in_tree
 from gpuhk.ascent.cpu.rule import count_step, end_stage, stage_is_over, step_size, update_cities
 from gpuhk.ascent.schedule import Schedule
-from gpuhk.runtime.jit.decorators import njit_inline, njit_no_alloc
-from gpuhk.runtime.jit.simd import WIDTH, converted, count_true, greater, load, repeated, store, summed, where
+from gpuhk.runtime.jit.decorators import njit_inline
+from gpuhk.runtime.jit.simd import (
+    WIDTH,
+    converted,
+    count_true,
+    greater,
+    load,
+    repeated,
+    store,
+    summed,
+    where,
+)
 
 
 @njit_inline
