@@ -19,25 +19,37 @@ _FREE_END_SLOWDOWN, _FEW, _SHORT_PATH_SCALE = 1.25, 32, 0.4
 # Instances with more cities than this get wider candidate sets. With narrow ones, the penalties
 # would somewhere exploit a missing edge, and cause a retry.
 _SMALL = 384
-# Three factors on an effort's settings depend on the size, and are interpolated between these rows.
-# - Larger instances need more slowdown to end as tight, though wider candidate sets offset some.
-# - Drift is a sum over the cities, so it is noisier in small instances, and its limits are higher
-#   there. They are also higher in huge instances, where a restart is expensive.
-# - The last factor lengthens the ascent after a restart.
-_BY_SIZE = np.transpose(
-    [
-        # cities, slowdown, noise, restart length
-        (20, 0.8, 7.0, 1.0),
-        (100, 0.95, 2.0, 1.0),
-        (316, 1.75, 1.4, 1.0),
-        (_SMALL, 1.7, 1.4, 1.0),
-        (500, 1.1, 2.4, 1.0),
-        (1000, 1.15, 1.7, 1.0),
-        (2000, 1.25, 1.55, 1.2),
-        (5000, 1.5, 1.15, 1.2),
-        (50_000, 1.5, 1.4, 1.0),
-    ]
-)
+# The part of a city's step scale that all cities share, in units. A matrix need not be geometric.
+# Its clusters help less, so its single cities get a larger scale.
+_UNIT_SCALES = {"points": 0.205, "matrix": 0.83, "directed": 0.6}
+# Factors on an effort's settings for asymmetric costs, where two penalties per city make twice the
+# noise. The steps are smaller, and a restart takes more of them.
+_DIRECTED = {"first_size": 0.6, "slowdown": 0.5, "restart_steps": 2.0}
+
+
+class Factors(NamedTuple):
+    """Factors on an effort's settings that depend on the number of cities."""
+
+    # Larger instances need more to end as tight, though wider candidate sets offset some.
+    slowdown: float
+    # Drift is a sum over the cities, so it is noisier in small instances, and its limits are higher
+    # there. They are also higher in huge instances, where a restart is expensive.
+    noise: float
+    restart_length: float  # of the ascent after a restart
+
+
+# The factors for other sizes are interpolated.
+_BY_SIZE = {
+    20: Factors(0.8, 7.0, 1.0),
+    100: Factors(0.95, 2.0, 1.0),
+    316: Factors(1.75, 1.4, 1.0),
+    _SMALL: Factors(1.7, 1.4, 1.0),
+    500: Factors(1.1, 2.4, 1.0),
+    1000: Factors(1.15, 1.7, 1.0),
+    2000: Factors(1.25, 1.55, 1.2),
+    5000: Factors(1.5, 1.15, 1.2),
+    50_000: Factors(1.5, 1.4, 1.0),
+}
 
 
 class Stage(NamedTuple):
@@ -54,8 +66,8 @@ class Stage(NamedTuple):
 class Effort(NamedTuple):
     """A trade of time for tightness. Drifts and pricing gaps are shares of the bound."""
 
-    steps: int  # that take the progress from 0 to 1 at full speed
-    restart_steps: int  # the same after a restart, when the speed is constant
+    steps: float  # that take the progress from 0 to 1 at full speed
+    restart_steps: float  # the same after a restart, when the speed is constant
     slowdown: float  # a factor on the momentum norm; a larger one keeps progress slow for longer
     first_size: float  # a factor on all step sizes
     tolerance: float  # the pricing gap that is accepted without a retry, even at the end
@@ -134,18 +146,18 @@ LARGE_EFFORTS = EFFORTS | {
 def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     """Return the schedule of the named effort for the size and the kind of the stack's instances.
 
-    Points in the Euclidean plane converge soonest, so all other instances get more steps. A matrix
-    need not be geometric. Its clusters help less, so its single cities get a larger step scale.
+    Points in the Euclidean plane converge soonest, so all other instances get more steps.
     """
     require_choice("effort", effort, EFFORTS)
     chosen = (EFFORTS if stack.n <= _SMALL else LARGE_EFFORTS)[effort]
-    chosen = _gentler(EFFORTS[effort]) if directed else chosen
+    chosen = _for_directed(EFFORTS[effort]) if directed else chosen
     stages = chosen.stages
     is_planar = stack.metric.norm == metrics.L2 and stack.data.shape[2] == 2 and not stack.torus
-    _, slowdown, noise, restart_length = (
-        float(np.interp(stack.n, _BY_SIZE[0], x)) for x in _BY_SIZE
+    slowdown, noise, restart_length = (
+        float(np.interp(stack.n, list(_BY_SIZE), x)) for x in zip(*_BY_SIZE.values(), strict=True)
     )
-    unit_scale = 0.6 if directed else 0.83 if stack.metric == metrics.MATRIX else 0.205
+    kind = "directed" if directed else "matrix" if stack.metric == metrics.MATRIX else "points"
+    unit_scale = _UNIT_SCALES[kind]
     if dummy := stack.metric.dummy:
         if stack.n > _FEW and not (dummy.start and dummy.end):
             slowdown *= _FREE_END_SLOWDOWN
@@ -169,13 +181,5 @@ def schedule_for(effort: str, stack: Stack, directed: bool = False) -> Schedule:
     )
 
 
-def _gentler(effort: Effort) -> Effort:
-    """Adapt an effort to asymmetric costs, where two penalties per city make twice the noise.
-
-    The steps are smaller, and a restart takes more of them.
-    """
-    return effort._replace(
-        first_size=0.6 * effort.first_size,
-        slowdown=0.5 * effort.slowdown,
-        restart_steps=2 * effort.restart_steps,
-    )
+def _for_directed(effort: Effort) -> Effort:
+    return effort._replace(**{name: x * getattr(effort, name) for name, x in _DIRECTED.items()})
