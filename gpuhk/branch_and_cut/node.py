@@ -116,7 +116,7 @@ def _grown(
     search.counts[ROUNDS] += 1
     mark_used(pool, lp.cuts, search.counts[ROUNDS])
     if len(edges) or len(lp.edges) != before:
-        pool = rewritten(pool, lp.n, lp.edges, search.counts[ROUNDS] - LATELY)
+        pool = rewritten(pool, lp.edges, search.counts[ROUNDS] - LATELY)
     return lp, pool
 
 

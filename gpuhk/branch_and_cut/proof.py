@@ -23,27 +23,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.instances.checks import LARGEST_COST
-from gpuhk.lp.cuts import with_capacity
-from gpuhk.lp.simplex.pool import (
-    TAG_BITS,
-    Pool,
-    coefficient,
-    list_of,
-    row_of,
-    toggle_labels,
-)
-from gpuhk.lp.simplex.programme import Programme, degree_of, dual_of, end_count
-from gpuhk.lp.simplex.vectors import add_row
+from gpuhk.lp.cuts import list_of, with_capacity
+from gpuhk.lp.simplex.entries import TAG_BITS, coefficient, toggle_labels
+from gpuhk.lp.simplex.pool import Pool, add_terms, multiples_of, row_of, value_in
+from gpuhk.lp.simplex.programme import Programme, degree_of, duals_of, end_count
 from gpuhk.lp.table import Table, marks_of
 from gpuhk.runtime.jit.arrays import Floats, Uint32s2D
-from gpuhk.runtime.jit.decorators import njit_alloc, njit_cached, njit_inline
-from gpuhk.runtime.jit.simd import WIDTH, greater, lesser
+from gpuhk.runtime.jit.decorators import njit_alloc, njit_cached, njit_inline, signed, unsigned
+from gpuhk.runtime.jit.simd import lesser
 from gpuhk.structures.sorting import ascending
 
 # This is twice an operation's relative error, which also covers the rounding of the margins.
 _ROUNDING = 2.0**-52
 _SPARE_OPERATIONS = 8
-_LARGEST_DUAL = 1e280  # a larger one, or NaN, counts as zero, so that every sum is finite
 
 
 class Proof(NamedTuple):
@@ -62,35 +54,50 @@ class Priced(NamedTuple):
 @njit_cached
 def prove(table: Table, lp: Programme, pool: Pool) -> Proof:
     """Return the bound that the LP's duals prove for the tours on its edges."""
-    first_cut, duals = end_count(lp), np.empty(len(lp.basic))
-    # Until the loop over the edges, `reduced` holds the cuts' part of y A, which is not negative.
-    padded = np.zeros(len(lp.edges) + WIDTH)
-    reduced, total, size = padded[: len(lp.edges)], 0.0, 0.0
-    for row in range(len(duals)):
-        dual, side = dual_of(lp, row), degree_of(lp)
-        duals[row] = dual if abs(dual) < _LARGEST_DUAL else 0.0
-        if row >= first_cut:
-            duals[row], side = greater(duals[row], 0.0), pool.sides[lp.cuts[row - first_cut]]
-            if duals[row]:
-                add_row(padded, duals[row], row_of(pool, lp.cuts[row - first_cut]))
-        total, size = total + duals[row] * side, size + abs(duals[row] * side)
-    terms = len(duals) + _SPARE_OPERATIONS
+    first_cut, duals = end_count(lp), duals_of(lp, pool)
+    # The cuts' part of y A is in_rows[e] + in_multiples[i] + in_multiples[j]; see `pool.py`.
+    in_rows, in_multiples, total, size = np.zeros(len(lp.edges)), np.zeros(lp.n), 0.0, 0.0
+    for row, dual in enumerate(duals):
+        side = degree_of(lp)
+        if row >= first_cut and dual:
+            cut = lp.cuts[row - first_cut]
+            add_terms(in_rows, dual, row_of(pool, cut))
+            add_terms(in_multiples, dual, multiples_of(pool, cut))
+            side = _own_side(pool, cut)
+        total, size = total + dual * side, size + abs(dual * side)
+    reduced, terms = np.empty(len(lp.edges)), len(duals) + _SPARE_OPERATIONS
     for e in range(len(reduced)):
         i, j = lp.edges[e, 0], lp.edges[e, 1]
-        reduced[e] = _reduced_cost(table, duals, i, j, reduced[e], len(lp.cuts))
+        # A row's coefficient is at least -w[i] - w[j], so this covers the terms' absolute values.
+        subtracted = in_multiples[i] + in_multiples[j]
+        in_cuts, magnitude = in_rows[e] + subtracted, abs(in_rows[e]) + 3 * subtracted
+        reduced[e] = _reduced_cost(table, duals, i, j, in_cuts, magnitude, len(lp.cuts))
         least = reduced[e] * (lp.lower[e] if reduced[e] > 0 else lp.upper[e])
         total, size, terms = total + least, size + abs(least), terms + (least != 0)
     return Proof(total - terms * _ROUNDING * size, duals, reduced)
 
 
 @njit_inline
+def _own_side(pool: Pool, cut: int) -> int:
+    """Return the cut's right-hand side before degree equations were subtracted."""
+    side = signed(pool.sides[cut])
+    for term in multiples_of(pool, cut):
+        side += 2 * value_in(term)
+    return side
+
+
+@njit_inline
 def _reduced_cost(
-    table: Table, duals: np.ndarray, i: int, j: int, in_cuts: float, terms: int
+    table: Table, duals: np.ndarray, i: int, j: int, in_cuts: float, magnitude: float, terms: int
 ) -> float:
-    """Return an edge's reduced cost, rounded down. `in_cuts` is a sum of up to so many terms."""
-    cost, one, other = table.arcs[0, i, j], duals[i], duals[table.shift + j]
-    error = (terms + _SPARE_OPERATIONS) * _ROUNDING * (abs(cost) + abs(one) + abs(other) + in_cuts)
-    return cost - one - other - in_cuts - error
+    """Return an edge's reduced cost, rounded down.
+
+    `in_cuts` comes from sums of up to so many terms, whose absolute values come to `magnitude` at
+    most.
+    """
+    cost, one, other = table.arcs[0, i, j], duals[i], duals[unsigned(table.shift + j)]
+    magnitude += abs(cost) + abs(one) + abs(other)
+    return cost - one - other - in_cuts - (terms + _SPARE_OPERATIONS) * _ROUNDING * magnitude
 
 
 @njit_cached
@@ -132,8 +139,9 @@ def _suspects(
     is_present, pairs, count = marks_of(table, lp.edges), np.empty(0, np.int32), 0
     for i in range(n):
         pairs = with_capacity(pairs, 2 * (count + n))
-        for j in range(0 if lp.shift else i + 1, n):
-            if _reduced_cost(table, duals, i, j, held[i] + held[j], terms) <= limit:
+        for j in range(unsigned(0 if lp.shift else i + 1), unsigned(n)):
+            most = held[i] + held[j]
+            if _reduced_cost(table, duals, i, j, most, most, terms) <= limit:
                 pairs[2 * count], pairs[2 * count + 1] = i, j
                 count += table.arcs[0, i, j] < LARGEST_COST and not is_present[i, j]
     edges = np.empty((count, 2), np.uint32)
@@ -155,5 +163,6 @@ def _reduced_costs(
                 reduced[e] += dual * coefficient(labels, edges[e, 0], edges[e, 1])
             toggle_labels(list_of(pool.sets, lp.cuts[k]), labels)
     for e in range(len(edges)):
-        reduced[e] = _reduced_cost(table, duals, edges[e, 0], edges[e, 1], reduced[e], len(lp.cuts))
+        i, j, in_cuts = edges[e, 0], edges[e, 1], reduced[e]
+        reduced[e] = _reduced_cost(table, duals, i, j, in_cuts, in_cuts, len(lp.cuts))
     return reduced

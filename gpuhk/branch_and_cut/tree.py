@@ -138,5 +138,4 @@ def _next_of(waiting: list[_Open], cutoff: float) -> tuple[int, float]:
 def _tidied(search: Search, pool: Pool, waiting: list[_Open]) -> Pool:
     for node in waiting:
         mark_used(pool, node.lp.cuts, search.counts[ROUNDS])
-    lp = waiting[0].lp
-    return rewritten(pool, lp.n, lp.edges, search.counts[ROUNDS] - LATELY)
+    return rewritten(pool, pool.edges, search.counts[ROUNDS] - LATELY)

@@ -14,7 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuhk.runtime.jit.arrays import Int32s, Uint32s2D
-from gpuhk.runtime.jit.decorators import njit_alloc, njit_cached
+from gpuhk.runtime.jit.decorators import (
+    jitable_inline,
+    njit_alloc,
+    njit_cached,
+    njit_inline,
+    unsigned,
+)
 
 
 class Ragged(NamedTuple):
@@ -31,6 +37,18 @@ class Ragged(NamedTuple):
     def lists(self) -> list[np.ndarray]:
         bounds = self.starts.tolist()
         return [self.items[bounds[k] : bounds[k + 1]] for k in range(len(bounds) - 1)]
+
+
+@jitable_inline
+def list_of(lists: Ragged, k: int) -> np.ndarray:
+    return lists.items[lists.starts[k] : lists.starts[k + 1]]
+
+
+@njit_inline
+def range_of(lists: Ragged, k: int) -> range:
+    """Return the indices of list k in `lists.items`. Inner loops run faster over these."""
+    first = unsigned(k)
+    return range(unsigned(lists.starts[first]), unsigned(lists.starts[first + unsigned(1)]))
 
 
 class CutPool:

@@ -15,24 +15,17 @@ from gpuhk.ascent.protocol import ORDER, Bounds
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.reductions.paths import as_matrices, closed_penalties
 from gpuhk.instances.stack import Stack
-from gpuhk.lp.cuts import Ragged
+from gpuhk.lp.cuts import Ragged, list_of
 from gpuhk.lp.seeds import balanced_potentials, predicted_cuts
 from gpuhk.lp.separation import violated_cuts
 from gpuhk.lp.simplex.dual import SOLVED, Goal, solve
+from gpuhk.lp.simplex.entries import TAG_BITS, subtour_entries
 from gpuhk.lp.simplex.factors import MOST_ROWS, Factors, new_factors
-from gpuhk.lp.simplex.pool import (
-    TAG_BITS,
-    Pool,
-    empty_pool,
-    extended,
-    list_of,
-    rewritten,
-    subtour_entries,
-)
+from gpuhk.lp.simplex.pool import Pool, empty_pool, extended, rewritten
 from gpuhk.lp.simplex.programme import (
     Programme,
     degree_of,
-    dual_of,
+    duals_of,
     end_count,
     idle_cuts,
     revised,
@@ -177,14 +170,14 @@ def tree_is_optimal(table: Table, value: float) -> bool:
 def relax(table: Table, factors: Factors, value: float, pi: Floats, monitor: Floats) -> Relaxation:
     """Solve the subtour LP, after `span` has found this value for `pi`. Improve `pi` in place."""
     lp, unit, cap, edges, cuts = _first_programme(table, pi)
-    goal, pool, dropped = Goal(np.inf, _DUAL_TOLERANCE * unit), empty_pool(), np.zeros(0, np.bool_)
-    size, highest = 0.0, -np.inf
+    goal, pool = Goal(np.inf, _DUAL_TOLERANCE * unit), empty_pool(lp.n, lp.edges)
+    dropped, size, highest = np.zeros(0, np.bool_), 0.0, -np.inf
     for _ in range(_MOST_ROUNDS):
         count = min(len(cuts.starts) - 1, len(factors.scales) - len(lp.basic))
         lp = revised(lp, dropped, edges, _capped(table, edges, cap), _counting(pool.size, count))
         if len(edges):
-            pool = rewritten(pool, lp.n, lp.edges, 0)
-        pool = extended(pool, lp.n, lp.edges, subtour_entries(lp.n, cuts), 0)
+            pool = rewritten(pool, lp.edges, 0)
+        pool = extended(pool, subtour_entries(lp.n, cuts), 0)
         if solve(lp, pool, factors, goal, monitor) != SOLVED or monitor[ORDER]:
             break
         primal, size = _cost_of_solution(table, lp)
@@ -305,11 +298,11 @@ def _add_to_city(lp: Programme, pi: np.ndarray, city: int, amount: float) -> Non
 @njit_alloc
 def _penalties(lp: Programme, pool: Pool) -> np.ndarray:
     """Turn the duals into penalties, as `Core.penalties` in `core.py` explains."""
-    pi = np.empty(end_count(lp))
+    pi, duals = np.empty(end_count(lp)), duals_of(lp, pool)
     for end in range(len(pi)):
-        pi[end] = -dual_of(lp, end)
+        pi[end] = -duals[end]
     for k in range(len(lp.cuts)):
-        entries, dual = list_of(pool.sets, lp.cuts[k]), dual_of(lp, len(pi) + k)
+        entries, dual = list_of(pool.sets, lp.cuts[k]), duals[len(pi) + k]
         for entry in entries[: len(entries) if dual > 0 else 0]:
             # Adding to the side of city 0 differs by a constant from subtracting on the other.
             _add_to_city(lp, pi, entry >> TAG_BITS, -dual if entries[0] >> TAG_BITS else dual)

@@ -19,6 +19,7 @@ from gpuhk.runtime.jit.simd import greater, lesser, viewed
 from gpuhk.structures.keys import NOT_ZERO, mask_for, number_in, pack
 
 _ALL_BUT_SIGN = 2**63 - 1
+_BINS = 255
 
 
 @njit_alloc
@@ -68,6 +69,23 @@ def _merge(
     if (stop - start) % 2:
         only, centre = unsigned(left if left == left_end else right), unsigned((start + stop) // 2)
         new_keys[centre], new_order[centre] = keys[only], order[only]
+
+
+@njit_alloc
+def roughly_ascending(values: np.ndarray, highest: float) -> np.ndarray:
+    """Return the indices that sort values from 0 to `highest` into equal bins, by counting."""
+    bins, starts = np.empty(len(values), np.uint32), np.zeros(_BINS + 2, np.uint32)
+    for k in range(len(values)):
+        bins[k] = lesser(greater(values[k] * (_BINS / highest), 0.0), _BINS)
+    for number in bins:
+        starts[number + 1] += 1
+    for k in range(_BINS):
+        starts[k + 1] += starts[k]
+    order = np.empty(len(values), np.uint32)
+    for k, number in enumerate(bins):
+        order[starts[number]] = k
+        starts[number] += 1
+    return order
 
 
 @njit_cached

@@ -87,7 +87,8 @@ class Evidence:
 
 
 def _cut_fields(node: "Solved", cut: int) -> Fields:
-    from gpuhk.lp.simplex.pool import HANDLE_TAG, SUBTOUR_TAG, TAGS, list_of
+    from gpuhk.lp.cuts import list_of
+    from gpuhk.lp.simplex.entries import HANDLE_TAG, SUBTOUR_TAG, TAGS
 
     cities, tags = np.divmod(list_of(node.pool.sets, cut), TAGS)
     if tags.max() == SUBTOUR_TAG:

@@ -24,6 +24,7 @@ from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.reductions.paths import closed_orders, opened_orders
 from gpuhk.instances.stack import Stack
 from gpuhk.lp.simplex.factors import MOST_ROWS
+from gpuhk.lp.simplex.pool import MOST_EDGES
 from gpuhk.lp.small import alike_groups, by_city, by_end, workspace_for
 from gpuhk.lp.table import load_instance
 from gpuhk.runtime.jit.callees import Kernels, kernels_in
@@ -37,7 +38,7 @@ from gpuhk.tours.results import Found, TourOptions, TourResult
 from gpuhk.tours.search import Report, TourProgress, meets
 
 _HIGHS_FIRST_ABOVE = 2000  # cities, where it solves the subtour LP much sooner
-# For the estimate of memory. Most of an edge's bytes are its column in the pool of cuts.
+# For the estimate of memory. Most of an edge's bytes are its terms in the pool of cuts.
 _BYTES_PER_PAIR, _BYTES_PER_EDGE = 200, 10_000  # of ends, and per edge that is not ruled out
 
 
@@ -103,7 +104,7 @@ def _branch_and_cut(
     best = no_tour_yet(table, np.zeros(instance.n, np.uint32), np.empty(STATE_SIZE))
     if order is not None:
         offer(table, best, order.astype(np.uint32))
-    limits = Limits(free_memory() // _BYTES_PER_EDGE, sys.maxsize)
+    limits = Limits(min(free_memory() // _BYTES_PER_EDGE, MOST_EDGES // 2), sys.maxsize)
     settings = _settings(options, instance.n, limits, bool(evidence and evidence.needs_tree))
 
     def look() -> None:

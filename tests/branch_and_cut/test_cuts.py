@@ -14,11 +14,13 @@ from gpuhk.branch_and_cut.cuts.dominoes import light_dominoes
 from gpuhk.branch_and_cut.cuts.inequalities import FIRST, HANDLE, SECOND, parity_entries
 from gpuhk.branch_and_cut.cuts.separator import LATELY, deepest, separate
 from gpuhk.branch_and_cut.cuts.support import merged_support, shrunk_support
+from gpuhk.branch_and_cut.cuts.tight_sets import nearly_tight_sets
 from gpuhk.branch_and_cut.cuts.tightening import tightened
 from gpuhk.lp.cuts import Ragged
-from gpuhk.lp.simplex.pool import TAGS, empty_pool, extended, rewritten
+from gpuhk.lp.simplex.entries import subtour_entries
+from gpuhk.lp.simplex.pool import empty_pool, extended, rewritten
 from tests.kernels import from_python
-from tests.lp.programmes import first_programme, rows_and_sides
+from tests.lp.programmes import first_programme, no_cuts, rows_and_sides
 from tests.oracles import uniform
 
 N = 8
@@ -30,15 +32,15 @@ Cuts = namedtuple("Cuts", "rows sides")
 
 
 def parity_cuts(node, edges, labels):
-    pool = extended(empty_pool(), len(node), edges, parity_entries(node, labels), 0)
-    return Cuts(*rows_and_sides(pool, np.arange(pool.size), len(edges)))
+    pool = extended(empty_pool(len(node), edges), parity_entries(node, labels), 0)
+    return Cuts(*rows_and_sides(pool, np.arange(pool.size)))
 
 
 def separated(n, x):
     lp = first_programme(n, x, np.zeros(n))
     lp.x[: len(x)] = x
-    pool, numbers = separate(lp, empty_pool(), 0, 100, np.zeros(1, np.uint64))
-    return Cuts(*rows_and_sides(pool, numbers, len(x)))
+    pool, numbers = separate(lp, no_cuts(n), 0, 100, np.zeros(1, np.uint64))
+    return Cuts(*rows_and_sides(pool, numbers))
 
 
 def as_x(n, cycles):
@@ -52,7 +54,7 @@ TOURS = np.array([as_x(N, [(0, *rest)]) for rest in permutations(range(1, N))])
 
 
 def violations(cuts, x):
-    return cuts.sides - cuts.rows.reshape(-1, len(x)) @ x
+    return cuts.sides - cuts.rows @ x
 
 
 def unshrunk(n, edges, x):
@@ -128,7 +130,8 @@ def test_a_comb_is_found_where_no_blossom_is_violated():
     assert np.bincount(edges.ravel(), np.repeat(x, 2)).tolist() == [2.0] * n
     support = unshrunk(n, edges, x)
     keys = np.random.default_rng(0).integers(1, 2**64, n, np.uint64)
-    labels = violated_combs(support, light_dominoes(support, keys), np.zeros(1), 10)
+    dominoes = light_dominoes(support, nearly_tight_sets(support, keys))
+    labels = violated_combs(support, dominoes, np.zeros(1), 10)
     assert violations(parity_cuts(support.node, edges, labels), x).max() == pytest.approx(1)
     assert labels[0, :, HANDLE].any()
     assert len(violated_blossoms(support)) == 0
@@ -140,7 +143,7 @@ def test_the_separator_yields_cuts_that_only_the_point_violates(seed):
     x = fractional_point(np.random.default_rng(seed))
     cuts = separated(N, x)
     assert (violations(cuts, x) > 0).all()
-    assert (cuts.sides <= TOURS @ cuts.rows.reshape(-1, len(x)).T).all()
+    assert (cuts.sides <= TOURS @ cuts.rows.T).all()
     assert len(cuts.sides) or most_violated_blossom(x) < 0.1
 
 
@@ -165,10 +168,24 @@ def test_tightening_makes_violated_cuts_of_those_that_the_lp_obeys(monkeypatch):
 
 def test_the_pool_forgets_repeats_and_idle_cuts():
     x, sets = as_x(N, [(0, 1, 2), (3, 4, 5, 6, 7)]), [[0, 1, 2], [0, 3], [0, 1, 2], [3, 4, 5, 6, 7]]
-    cuts = Ragged.of([np.array(cities) * TAGS + 1 for cities in sets])
-    pool = extended(empty_pool(), N, EDGES, cuts, 0)
+    cuts = subtour_entries(N, Ragged.of([np.array(cities) for cities in sets]))
+    pool = extended(no_cuts(N), cuts, 0)
     assert deepest(pool, x, LATELY, 5).tolist() == [0]
-    pool = rewritten(pool, N, EDGES[::-1].copy(), 1)
-    assert (pool.size, pool.slots[-1], pool.sets.starts[-1]) == (4, 1, 3)
+    pool = rewritten(pool, EDGES[::-1].copy(), 1)
+    assert np.diff(pool.sets.starts).tolist() == [3, 0, 0, 0]
     assert deepest(pool, x[::-1].copy(), 2 * LATELY, 5).tolist() == [0]
     assert not len(deepest(pool, x[::-1].copy(), 3 * LATELY + 1, 5))
+
+
+@given(st.integers(0, 10**6))
+def test_nearly_tight_sets_have_their_borders(seed):
+    random = np.random.default_rng(seed)
+    support = unshrunk(N, EDGES, fractional_point(random))
+    sets = nearly_tight_sets(support, random.integers(1, 2**64, N, np.uint64))
+    members, borders = (
+        np.unpackbits(words.view(np.uint8), axis=1, bitorder="little") for words in sets[:2]
+    )
+    leaves = members[:, support.edges[:, 0]] != members[:, support.edges[:, 1]]
+    assert (borders[:, : len(support.x)] == leaves).all()
+    assert sets.leaving == pytest.approx(leaves @ support.x)
+    assert (members.sum(axis=1) == 1).sum() == N < len(members)

@@ -10,11 +10,20 @@ from gpuhk.ascent.protocol import new_monitor
 from gpuhk.branch_and_cut.proof import price, prove
 from gpuhk.lp.simplex import factors
 from gpuhk.lp.simplex.dual import CUT_OFF, SOLVED, Goal, solve
-from gpuhk.lp.simplex.pool import TAGS, empty_pool, rewritten
-from gpuhk.lp.simplex.programme import idle_cuts, revised
+from gpuhk.lp.simplex.entries import TAGS
+from gpuhk.lp.simplex.pool import rewritten
+from gpuhk.lp.simplex.programme import duals_of, idle_cuts, revised
+from gpuhk.lp.simplex.vectors import padded_zeros
 from gpuhk.lp.table import new_table
 from tests.kernels import from_python
-from tests.lp.programmes import all_edges, first_programme, rows_and_sides, with_cuts
+from tests.lp.programmes import (
+    all_edges,
+    first_programme,
+    no_cuts,
+    rows_and_multiples,
+    rows_and_sides,
+    with_cuts,
+)
 
 N = 12
 EDGES = all_edges(N)
@@ -45,7 +54,8 @@ def test_the_factors_solve_systems_after_updates_and_with_dependent_columns(seed
     ) - has_slack.sum()
     for _ in range(4):
         sides = random.normal(size=(3, m))
-        solved = sides.copy()
+        solved = from_python(padded_zeros)(3, m)[:, :m]
+        solved[:] = sides
         solve_both(work, solved[0], solved[1])
         solve_transposed(work, solved[2])
         products = [basis @ solved[0], basis @ solved[1], solved[2] @ basis]
@@ -75,14 +85,12 @@ def table_of(costs):
 def test_values_agree_with_scipy_as_cuts_come_and_go_and_edges_are_fixed(seed):
     random, work = np.random.default_rng(seed), factors.new_factors(200)
     costs = random.normal(size=E)
-    lp, pool = first_programme(N, costs, random.normal(size=N)), empty_pool()
+    lp, pool = first_programme(N, costs, random.normal(size=N)), no_cuts(N)
     for edge in random.permutation(E):
         lp, pool = with_cuts(lp, pool, random_cuts(random, 30), idle_cuts(lp, -np.inf))
         lp.lower[edge] = lp.upper[edge] = random.integers(2)
-        status, (rows, sides) = (
-            solve(lp, pool, work, GOAL, new_monitor()),
-            rows_and_sides(pool, lp.cuts, E),
-        )
+        status = solve(lp, pool, work, GOAL, new_monitor())
+        rows, sides = rows_and_sides(pool, lp.cuts)
         found = linprog(costs, -rows, -sides, DEGREES, np.full(N, 2), np.c_[lp.lower, lp.upper][:E])
         bound = prove(table_of(costs), lp, pool).bound
         if not found.success:
@@ -99,10 +107,13 @@ def test_proof_and_pricing_are_never_above_their_values_in_exact_arithmetic(seed
     random = np.random.default_rng(seed)
     duals = scale * random.normal(size=N + 6)
     lp = first_programme(N, np.zeros(E), np.zeros(N))
-    lp, pool = with_cuts(lp, empty_pool(), random_cuts(random, 6))
+    lp, pool = with_cuts(lp, no_cuts(N), random_cuts(random, 6))
     lp.lower[:6] = lp.upper[:6] = np.arange(6) % 2
-    lp.reduced[E:], (rows, sides) = duals, rows_and_sides(pool, lp.cuts, E)
-    rows, used = np.r_[DEGREES, rows], np.r_[duals[:N], duals[N:].clip(0)]
+    lp.reduced[E:], (rows, sides) = duals, rows_and_sides(pool, lp.cuts)
+    rows, used = np.r_[DEGREES, rows], from_python(duals_of)(lp, pool)
+    multiples = rows_and_multiples(pool, lp.cuts)[1]
+    assert used[N:].tolist() == duals[N:].clip(0).tolist()
+    assert used[:N] == pytest.approx(duals[:N] - used[N:] @ multiples, abs=1e-12 * scale)
     costs = used @ rows + random.normal(size=E)  # so that nearly all cancels
     exact = np.array([Fraction(y) for y in used])
     reduced = np.array([Fraction(c) for c in costs]) - exact @ rows.astype(object)
@@ -114,9 +125,23 @@ def test_proof_and_pricing_are_never_above_their_values_in_exact_arithmetic(seed
 
     dropped = (np.arange(len(lp.x)) >= 20) & (np.arange(len(lp.x)) < E)
     core = revised(lp, dropped, EDGES[:0], costs[:0], lp.cuts[:0])
-    pool = rewritten(pool, N, core.edges, 0)
+    pool = rewritten(pool, core.edges, 0)
     priced = price(table, core, pool, prove(table, core, pool), float(value) + 0.5)
     assert value - 1e-10 * scale < priced.proof.bound <= value
     listed, others = set(map(tuple, priced.edges.tolist())), list(map(tuple, EDGES[20:].tolist()))
     assert listed >= {edge for edge, r in zip(others, reduced[20:], strict=True) if r < 0.49}
     assert scale > 1 or len(listed) == (reduced[20:] <= 0.5).sum()
+
+
+@given(st.integers(0, 10**6))
+def test_rows_are_the_same_cuts_after_edges_have_gone_and_come(seed):
+    random = np.random.default_rng(seed)
+    lp = first_programme(N, np.zeros(E), np.zeros(N))
+    lp, pool = with_cuts(lp, no_cuts(N), random_cuts(random, 6))
+    rows, sides = rows_and_sides(pool, lp.cuts)
+    assert np.count_nonzero(rows_and_multiples(pool, lp.cuts)[0]) <= np.count_nonzero(rows)
+    kept = np.flatnonzero(random.random(E) < 0.5)
+    for columns in (kept, np.r_[kept, random.permutation(np.setdiff1d(range(E), kept))]):
+        pool = rewritten(pool, EDGES[columns], 0)
+        new_rows, new_sides = rows_and_sides(pool, lp.cuts)
+        assert (new_rows == rows[:, columns]).all() and (new_sides == sides).all()

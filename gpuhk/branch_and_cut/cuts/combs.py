@@ -12,67 +12,71 @@ come to at least 1.
 
 The search works on *items*. Each is a set of edges of the support graph, with a weight:
 
-    a node v          delta({v})    weight 0
     an edge e         {e}           weight x[e]
     a domino (A, B)   E(A:B)        the domino's weight
 
-Suppose that some items sum to zero modulo 2, and that an odd number of them are dominoes. Then
-their nodes are a handle, their edges are its F, and the violation is 1 less their total weight.
+Suppose that some items sum to a cut delta(H) modulo 2, and that an odd number of them are dominoes.
+Then H is a handle, their edges are its F, and the violation is 1 less their total weight. An item's
+*vector* says which fundamental cycles it meets an odd number of times (see `cycle_space.py`). So
+items sum to a cut exactly if their vectors sum to zero.
 
 The items are taken lightest first, as in the greedy algorithm for a matroid. An item that is
 independent of the basis joins it. Any other closes a circuit with some items of the basis, and that
-circuit is tried. Items are numbered with the nodes first, then the edges, then the dominoes.
+circuit is tried. Items are numbered with the edges first, and then the dominoes.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from gpuhk.branch_and_cut.cuts.cycle_space import CycleSpace, cycle_space, mark_side
 from gpuhk.branch_and_cut.cuts.dominoes import Dominoes
 from gpuhk.branch_and_cut.cuts.inequalities import FIRST, HANDLE, SECOND
-from gpuhk.branch_and_cut.cuts.support import Support, edges_at, node_count
-from gpuhk.lp.simplex.pool import MOST_DOMINOES
+from gpuhk.branch_and_cut.cuts.support import Support, node_count
+from gpuhk.lp.simplex.entries import MOST_DOMINOES
 from gpuhk.lp.simplex.vectors import copy_into
 from gpuhk.runtime.jit.arrays import Floats
-from gpuhk.runtime.jit.decorators import njit_alloc, njit_cached, njit_inline, njit_no_alloc, signed
+from gpuhk.runtime.jit.decorators import (
+    njit_alloc,
+    njit_cached,
+    njit_inline,
+    njit_no_alloc,
+    signed,
+    unsigned,
+)
+from gpuhk.runtime.jit.hints import optimise_for_size
+from gpuhk.runtime.jit.simd import WIDTH, load, store, where
 from gpuhk.structures.bits import (
     ONE,
     count_common,
     first_common,
-    has,
     lowest_bit,
     next_member,
     toggle,
-    toggle_all,
     words_for,
 )
-from gpuhk.structures.sorting import ascending
+from gpuhk.structures.sorting import ascending, roughly_ascending
 
 _HEAVIEST = 0.95  # a circuit must weigh less, so its violation is above 0.05
 # This is added per domino when circuits are ranked, so that sparse rows come first.
 _DOMINO_SURCHARGE = 0.01
+_HIGHEST_RANK = 1.5  # about the largest weight with its noise
 
 
 class _Basis(NamedTuple):
-    """A basis, modulo 2, of the sets of the E edges. It has E *slots*.
+    """A basis, modulo 2, of the items' vectors. It has a *slot* for each fundamental cycle.
 
-    At first slot e is *open*, and holds the set {e} as a placeholder. An item that joins the basis
-    takes one of the open slots that it depends on. Sets of slots are bit sets.
+    At first each slot is *open*, and holds a unit vector as a placeholder. An item that joins the
+    basis takes one of the open slots that it depends on. Sets of slots are bit sets.
     """
 
-    sums: np.ndarray  # (E, words): for each edge, the slots whose contents sum to it
+    sums: np.ndarray  # (words, items), padded: the slots that sum to each item, lightest first
     is_open: np.ndarray  # the slots that no item has taken
     is_domino: np.ndarray  # the slots that hold a domino
     has_weight: np.ndarray  # the slots whose item has a positive weight
-    items: np.ndarray  # (E,): the item in each slot
-    weights: np.ndarray  # (E,): its weight
-    circuit: np.ndarray  # workspace: the slots whose contents sum to the current item
-
-
-class _Circuits(NamedTuple):
-    slots: np.ndarray  # (count, words): the basis's part of each circuit
-    closers: np.ndarray  # (count,): the item that closed it
-    weights: np.ndarray  # (count,): its weight, with `_DOMINO_SURCHARGE` per domino in its slots
+    circuit: np.ndarray  # a copy of the present item's column of `sums`
+    items: np.ndarray  # the item in each slot
+    weights: np.ndarray  # its weight
 
 
 @njit_cached
@@ -80,100 +84,129 @@ def violated_combs(support: Support, dominoes: Dominoes, noise: Floats, most: in
     """Return the labels (see `inequalities.py`) of up to `most` violated inequalities.
 
     `noise` holds random numbers, and is repeated as needed. It is added to the weights only to
-    order the items, so that different calls find different circuits. The nodes always come first.
+    order the items, so that different calls find different circuits.
     """
-    nodes, edges = node_count(support), len(support.x)
-    weights = np.zeros(nodes + edges + len(dominoes.weights))
-    copy_into(weights[nodes:], support.x)
-    copy_into(weights[nodes + edges :], dominoes.weights)
-    perturbed = np.full(len(weights), -1.0)
-    for item in range(nodes, len(weights)):
-        perturbed[item] = weights[item] + noise[item % len(noise)]
-    basis = _new_basis(edges)
-    slots = np.empty((len(weights), len(basis.circuit)), np.uint64)
-    found = _Circuits(slots, np.empty(len(weights), np.intp), np.empty(len(weights)))
-    count = _eliminate(support, dominoes, weights, ascending(perturbed), basis, found)
-    labels, used = np.zeros((min(count, most), nodes, 3), np.uint64), 0
-    uses = np.zeros(edges)
-    for k in ascending(found.weights[:count]):
-        if used < len(labels) and _is_novel(found.slots[k], basis.is_domino, uses):
-            _label(labels[used], support, dominoes, basis, found.slots[k], found.closers[k])
+    edges, space = len(support.x), cycle_space(support)
+    weights, ranks = (
+        np.empty(edges + len(dominoes.weights)),
+        np.empty(edges + len(dominoes.weights)),
+    )
+    copy_into(weights, support.x)
+    copy_into(weights[edges:], dominoes.weights)
+    for item in range(len(weights)):
+        ranks[item] = weights[item] + noise[np.uint32(item) % np.uint32(len(noise))]
+    order = roughly_ascending(ranks, _HIGHEST_RANK)
+    basis, closers = _new_basis(space, dominoes, order), np.empty(len(order), np.intp)
+    count = _eliminate(weights, edges, order, basis, closers, ranks)
+    labels, used = np.zeros((min(count, most), node_count(support), 3), np.uint64), 0
+    uses, cut = np.zeros(len(basis.items)), np.empty(words_for(edges), np.uint64)
+    for k in ascending(ranks[:count]):
+        _load_circuit(basis, signed(closers[k]))
+        if used < len(labels) and _is_novel(basis, uses):
+            _label(labels[used], edges, dominoes, basis, signed(order[closers[k]]), cut)
+            mark_side(support, space, cut, labels[used, :, HANDLE])
             used += 1
     return labels[:used]
 
 
 @njit_alloc
-def _new_basis(edges: int) -> _Basis:
-    rows = np.zeros((edges + 4, words_for(edges)), np.uint64)
-    for e in range(edges):
-        toggle(rows[e], e)
-        toggle(rows[-1], e)
-    items, weights = np.empty(edges, np.intp), np.empty(edges)
-    return _Basis(rows[:edges], rows[-1], rows[-2], rows[-3], items, weights, rows[-4])
+def _new_basis(space: CycleSpace, dominoes: Dominoes, order: np.ndarray) -> _Basis:
+    """Return a basis of open slots, in which each item's slots are its vector."""
+    words = space.cycles.shape[1]
+    sums, sets = np.zeros((words, len(order) + WIDTH), np.uint64), np.zeros((4, words), np.uint64)
+    _write_vectors(space.cycles, dominoes, order, sums)
+    for word in range(words):
+        sets[0, word] = ~sets[0, word]
+    items, weights = np.empty(64 * words, np.intp), np.empty(64 * words)
+    return _Basis(sums, sets[0], sets[1], sets[2], sets[3], items, weights)
 
 
 @njit_no_alloc
-def _eliminate(
-    support: Support,
-    dominoes: Dominoes,
-    weights: np.ndarray,
-    order: np.ndarray,
-    basis: _Basis,
-    found: _Circuits,
-) -> int:
-    """Take the items in order. Record and count the light circuits with an odd domino count."""
-    count, first_domino = 0, len(weights) - len(dominoes.weights)
-    for k in range(len(order)):
-        item = signed(order[k])
-        _express(support, dominoes, item, basis)
-        slot = first_common(basis.circuit, basis.is_open)
-        if slot >= 0:
-            _admit(basis, slot, item, weights[item], item >= first_domino)
-        elif (count_common(basis.circuit, basis.is_domino) + (item >= first_domino)) % 2:
-            weight = _circuit_weight(basis, weights[item])
-            if weight < _HEAVIEST:
-                copy_into(found.slots[count], basis.circuit)
-                size = count_common(basis.circuit, basis.is_domino)
-                found.closers[count], found.weights[count] = item, weight + _DOMINO_SURCHARGE * size
-                count += size < MOST_DOMINOES
-    return count
-
-
-@njit_inline
-def _express(support: Support, dominoes: Dominoes, item: int, basis: _Basis) -> None:
-    """Set `basis.circuit` to the slots whose contents sum to the item."""
-    basis.circuit[:] = 0
-    edge = item - node_count(support)
-    if edge < 0:
-        for e in edges_at(support, item):
-            toggle_all(basis.circuit, basis.sums[e])
-    elif edge < len(support.x):
-        toggle_all(basis.circuit, basis.sums[edge])
-    else:
-        halves, borders = dominoes.halves[edge - len(support.x)], dominoes.sets.borders
-        for k in range(len(basis.circuit)):
-            between = borders[halves[0], k] & borders[halves[1], k]
+def _write_vectors(
+    cycles: np.ndarray, dominoes: Dominoes, order: np.ndarray, sums: np.ndarray
+) -> None:
+    optimise_for_size()
+    for k, item in enumerate(order):
+        if item < len(cycles):
+            _add_edge(cycles, item, sums, k)
+            continue
+        for word in range(dominoes.sets.borders.shape[1]):
+            between = _between(dominoes, item - len(cycles), word)
             while between:
-                toggle_all(basis.circuit, basis.sums[64 * k + lowest_bit(between)])
+                _add_edge(cycles, 64 * word + lowest_bit(between), sums, k)
                 between &= between - ONE
 
 
 @njit_inline
-def _admit(basis: _Basis, slot: int, item: int, weight: float, is_domino: bool) -> None:
-    """Put the item into an open slot of `basis.circuit`.
+def _add_edge(cycles: np.ndarray, e: int, sums: np.ndarray, k: int) -> None:
+    for word in range(len(sums)):
+        sums[word, unsigned(k)] ^= cycles[unsigned(e), word]
 
-    What the slot held equals the item plus the rest of the circuit, and `sums` is rewritten so.
+
+@njit_inline
+def _between(dominoes: Dominoes, domino: int, word: int) -> int:
+    """Return one word of the bit set E(A:B)."""
+    first, second = dominoes.halves[unsigned(domino), 0], dominoes.halves[unsigned(domino), 1]
+    return (
+        dominoes.sets.borders[unsigned(first), word] & dominoes.sets.borders[unsigned(second), word]
+    )
+
+
+@njit_no_alloc
+def _eliminate(
+    weights: np.ndarray,
+    edges: int,
+    order: np.ndarray,
+    basis: _Basis,
+    closers: np.ndarray,
+    ranks: np.ndarray,
+) -> int:
+    """Take the items in order. Record and count the light circuits with an odd domino count.
+
+    `closers` receives the places in `order` of the items that close them, and `ranks` their weights
+    with `_DOMINO_SURCHARGE` per domino.
     """
-    toggle(basis.circuit, slot)
-    for e in range(len(basis.sums)):
-        if has(basis.sums[e], slot):
-            toggle_all(basis.sums[e], basis.circuit)
+    optimise_for_size()
+    count = 0
+    for k, item in enumerate(order):
+        _load_circuit(basis, k)
+        slot = first_common(basis.circuit, basis.is_open)
+        size = count_common(basis.circuit, basis.is_domino) + (item >= edges)
+        if slot >= 0:
+            _admit(basis, slot, signed(item), weights[item], item >= edges)
+            _substitute(basis, slot, k + 1, len(order))
+        elif size % 2 and size <= MOST_DOMINOES:
+            weight = _circuit_weight(basis, weights[item])
+            closers[count], ranks[count] = k, weight + _DOMINO_SURCHARGE * size
+            count += weight < _HEAVIEST
+    return count
+
+
+@njit_inline
+def _load_circuit(basis: _Basis, k: int) -> None:
+    for word in range(len(basis.circuit)):
+        basis.circuit[word] = basis.sums[word, unsigned(k)]
+
+
+@njit_inline
+def _admit(basis: _Basis, slot: int, item: int, weight: float, is_domino: bool) -> None:
     toggle(basis.is_open, slot)
     basis.items[slot], basis.weights[slot] = item, weight
     if is_domino:
         toggle(basis.is_domino, slot)
     if weight > 0:
         toggle(basis.has_weight, slot)
+
+
+@njit_inline
+def _substitute(basis: _Basis, slot: int, start: int, stop: int) -> None:
+    """Rewrite the later items' sums. The slot's placeholder is its item plus the circuit's rest."""
+    toggle(basis.circuit, slot)
+    holders, bit = basis.sums[slot >> 6], ONE << unsigned(slot & 63)
+    for word, rest in enumerate(basis.circuit):
+        for k in range(start, stop if rest else start, WIDTH):
+            sums = load(basis.sums[word], k)
+            store(basis.sums[word], k, where(load(holders, k) & bit != 0, sums ^ rest, sums))
 
 
 @njit_inline
@@ -187,44 +220,45 @@ def _circuit_weight(basis: _Basis, weight: float) -> float:
     return weight
 
 
-@njit_inline
-def _is_novel(slots: np.ndarray, is_domino: np.ndarray, uses: np.ndarray) -> bool:
-    """Return whether a circuit's dominoes were used at most once on average; if so, use them.
+@njit_no_alloc
+def _is_novel(basis: _Basis, uses: np.ndarray) -> bool:
+    """Return whether the circuit's dominoes were used at most once on average; if so, use them.
 
     Circuits that share their dominoes give similar cuts, so few of them are taken. `uses` holds,
     for each slot, how many of the circuits taken so far have its domino.
     """
-    repeats, slot = 0.0, next_member(slots, 0)
-    while slot >= 0:
-        repeats += uses[slot]
-        slot = next_member(slots, slot + 1)
-    if repeats > count_common(slots, is_domino):
-        return False
-    for slot in range(len(uses)):
-        uses[slot] += has(slots, slot) and has(is_domino, slot)
+    optimise_for_size()
+    excess = 0.0
+    for is_taken in (False, True):
+        for word in range(len(basis.circuit)):
+            slots = basis.circuit[word] & basis.is_domino[word]
+            while slots:
+                slot, slots = unsigned(64 * word + lowest_bit(slots)), slots & (slots - ONE)
+                excess += 0.0 if is_taken else uses[slot] - 1.0
+                uses[slot] += is_taken
+        if excess > 0:
+            return False
     return True
 
 
 @njit_no_alloc
 def _label(
-    labels: np.ndarray,
-    support: Support,
-    dominoes: Dominoes,
-    basis: _Basis,
-    slots: np.ndarray,
-    item: int,
+    labels: np.ndarray, edges: int, dominoes: Dominoes, basis: _Basis, item: int, cut: np.ndarray
 ) -> None:
-    """Write the labels of the circuit that consists of `item` and the items in `slots`."""
-    bit, slot, first_domino = ONE, -1, node_count(support) + len(support.x)
+    """Label the dominoes of the circuit that `item` closes, and sum its items into `cut`."""
+    optimise_for_size()
+    bit, slot, cut[:] = ONE, -1, 0
     while True:  # over the item, and then the slots in rising order
-        if item < node_count(support):
-            labels[item, HANDLE] = 1
-        elif item >= first_domino:
+        if item < edges:
+            toggle(cut, item)
+        else:
+            for word in range(len(cut)):
+                cut[word] ^= _between(dominoes, item - edges, word)
             for half in (FIRST, SECOND):
-                members = dominoes.sets.members[dominoes.halves[item - first_domino, half]]
+                members = dominoes.sets.members[dominoes.halves[item - edges, half]]
                 _mark(labels[:, half], members, bit)
             bit <<= ONE
-        slot = next_member(slots, slot + 1)
+        slot = next_member(basis.circuit, slot + 1)
         if slot < 0:
             return
         item = basis.items[slot]

@@ -42,7 +42,7 @@ So all cuts but the subtour cuts are stored and checked in the domino-parity for
 import numpy as np
 
 from gpuhk.lp.cuts import Ragged, with_capacity
-from gpuhk.lp.simplex.pool import HANDLE_TAG, MOST_DOMINOES, TAG_BITS
+from gpuhk.lp.simplex.entries import HANDLE_TAG, MOST_DOMINOES, TAG_BITS
 from gpuhk.runtime.jit.arrays import Uint32s, Uint64s3D
 from gpuhk.runtime.jit.decorators import njit_cached, njit_inline, signed, unsigned
 from gpuhk.structures.bits import ONE, count_bits, lowest_bit
@@ -56,7 +56,7 @@ FIRST, SECOND, HANDLE = range(3)
 
 @njit_cached
 def parity_entries(node: Uint32s, labels: Uint64s3D) -> Ragged:
-    """Turn labels (count, nodes, 3) into the entries that `lp/simplex/pool.py` stores.
+    """Turn labels (count, nodes, 3) into the entries that `lp/simplex/entries.py` stores.
 
     `node` gives each city's node. Labels that do not describe an odd number of dominoes are left
     out, so no search can produce a false cut. More than `MOST_DOMINOES` are not allowed either.

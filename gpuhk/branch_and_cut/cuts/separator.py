@@ -1,9 +1,8 @@
 """One round of separation: search for cuts, and choose the deepest violated ones.
 
-Subtour cuts are separated exactly. Blossoms (exactly) and other domino-parity inequalities
-(heuristically) are separated on the shrunk support graph, where the LP's own cuts are also
-tightened. `inequalities.py` states each class and
-why it is valid.
+Subtour cuts, combs and other domino-parity inequalities are separated by heuristics on the shrunk
+support graph. Only if those find nothing are subtour cuts and blossoms separated exactly, which is
+slower. `inequalities.py` states each class and why it is valid.
 
 Every cut is valid for all tours, so one pool serves the whole search tree. The cuts that are found
 compete with those in the pool that were in use lately. They are ranked by their *depth*,
@@ -17,13 +16,14 @@ from gpuhk.branch_and_cut.cuts.combs import violated_combs
 from gpuhk.branch_and_cut.cuts.dominoes import light_dominoes
 from gpuhk.branch_and_cut.cuts.inequalities import VIOLATION, parity_entries
 from gpuhk.branch_and_cut.cuts.support import shrunk_support
+from gpuhk.branch_and_cut.cuts.tight_sets import nearly_tight_sets, violated_sets
 from gpuhk.branch_and_cut.cuts.tightening import tightened
 from gpuhk.lp.separation import violated_cuts
-from gpuhk.lp.simplex.pool import Pool, extended, row_of, subtour_entries
-from gpuhk.lp.simplex.programme import Programme
+from gpuhk.lp.simplex.entries import subtour_entries
+from gpuhk.lp.simplex.pool import Pool, extended, index_in, row_of, terms_times, value_in
+from gpuhk.lp.simplex.programme import FRACTIONAL, Programme
 from gpuhk.runtime.jit.arrays import Floats, Uint32s, Uint64s, Uint64s3D
 from gpuhk.runtime.jit.decorators import jitable_inline, njit_cached, njit_inline, signed
-from gpuhk.runtime.jit.simd import WIDTH, lesser
 from gpuhk.structures.random import random_floats, random_words
 from gpuhk.structures.sorting import ascending
 
@@ -31,12 +31,10 @@ LATELY = 8  # rounds; a cut that has been in no LP for longer is not tried again
 FORGOTTEN = -LATELY - 1
 # A round adds at most max(_FEWEST, N / _CITIES_PER_CUT) cuts.
 _FEWEST, _CITIES_PER_CUT = 40, 8
-# A small instance is searched for combs only if it has less than a subtour cut or a blossom for so
-# many cities. In a large one, the LP costs more and blossoms give less. So it gets several searches
-# for combs in every round, its cuts are tightened, and blossoms are sought only now and then.
-_CITIES_PER_EASY_CUT, SMALL_UP_TO, _BLOSSOMS_EVERY = 8, 200, 4
-_ONE = 1 << 13  # violations are computed in fixed point, where this integer stands for x = 1
-_FRACTIONAL_WEIGHT = 3  # of an edge in a row's norm; the others, which move less readily, have 1
+# In a larger instance the LP costs more, so better cuts pay: each round searches for combs several
+# times, and tightens the LP's own cuts.
+SMALL_UP_TO = 200
+_FRACTIONAL_WEIGHT = 3.0  # of an edge in a row's norm; the others, which move less readily, have 1
 _STEP = 0.3  # the share of the way to a chosen cut by which the point moves; see `deepest`
 # The sizes of the random numbers that order the items in each search for combs, and their count.
 _NOISES, _NOISE_COUNT = (0.02, 0.15, 0.4), 127
@@ -49,33 +47,26 @@ def separate(
     """Return the pool with new cuts, and the numbers of up to `room` cuts that the LP violates."""
     most = min(max(_FEWEST, lp.n // _CITIES_PER_CUT), room)
     first, x = pool.size, lp.x[: len(lp.edges)]
-    pool, support = _with_subtours(lp, pool, this_round), shrunk_support(lp.n, lp.edges, x)
-    is_large = lp.n > SMALL_UP_TO
-    if not is_large or this_round % _BLOSSOMS_EVERY == 0:
-        pool = _with_parity_cuts(lp, pool, this_round, support.node, violated_blossoms(support))
-    if is_large or (pool.size - first) * _CITIES_PER_EASY_CUT < lp.n:
-        dominoes = light_dominoes(support, random_words(random, lp.n))
-        for search in range(len(_NOISES) if is_large else 1):
-            noise = random_floats(random, _NOISE_COUNT, _NOISES[search])
-            labels = violated_combs(support, dominoes, noise, most)
-            pool = _with_parity_cuts(lp, pool, this_round, support.node, labels)
+    support = shrunk_support(lp.n, lp.edges, x)
+    sets = nearly_tight_sets(support, random_words(random, len(support.at.starts)))
+    pool = extended(pool, subtour_entries(lp.n, violated_sets(support, sets, most)), this_round)
+    dominoes, is_large = light_dominoes(support, sets), lp.n > SMALL_UP_TO
+    for search in range(len(_NOISES) if is_large else 1):
+        noise = random_floats(random, _NOISE_COUNT, _NOISES[search])
+        labels = violated_combs(support, dominoes, noise, most)
+        pool = _with_parity_cuts(pool, this_round, support.node, labels)
     if is_large:
-        labels = tightened(support, pool, lp.cuts)
-        pool = _with_parity_cuts(lp, pool, this_round, support.node, labels)
+        pool = _with_parity_cuts(pool, this_round, support.node, tightened(support, pool, lp.cuts))
+    if pool.size == first:
+        cuts = subtour_entries(lp.n, violated_cuts(lp.n, lp.edges, lp.x))
+        pool = extended(pool, cuts, this_round)
+        pool = _with_parity_cuts(pool, this_round, support.node, violated_blossoms(support))
     return pool, deepest(pool, x, this_round, most)
 
 
 @jitable_inline
-def _with_subtours(lp: Programme, pool: Pool, this_round: int) -> Pool:
-    cuts = subtour_entries(lp.n, violated_cuts(lp.n, lp.edges, lp.x))
-    return extended(pool, lp.n, lp.edges, cuts, this_round)
-
-
-@jitable_inline
-def _with_parity_cuts(
-    lp: Programme, pool: Pool, this_round: int, node: Uint32s, labels: Uint64s3D
-) -> Pool:
-    return extended(pool, lp.n, lp.edges, parity_entries(node, labels), this_round)
+def _with_parity_cuts(pool: Pool, this_round: int, node: Uint32s, labels: Uint64s3D) -> Pool:
+    return extended(pool, parity_entries(node, labels), this_round)
 
 
 @njit_cached
@@ -87,10 +78,10 @@ def deepest(pool: Pool, x: Floats, this_round: int, most: int) -> np.ndarray:
     equal cuts are equally deep. Their repeats are forgotten.
     """
     numbers, depths, norms = np.empty(pool.size, np.int32), np.empty(pool.size), np.empty(pool.size)
-    point, weights = np.zeros(len(x) + WIDTH, np.int16), np.zeros(len(x) + WIDTH, np.int16)
+    point, weights = np.empty(len(x)), np.empty(len(x))
     for e in range(len(x)):
-        point[e] = x[e] * _ONE + 0.5
-        weights[e] = _FRACTIONAL_WEIGHT if 0 < point[e] < _ONE else 1
+        point[e] = x[e]
+        weights[e] = _FRACTIONAL_WEIGHT if abs(x[e] - 0.5) < 0.5 - FRACTIONAL else 1.0
     count = 0
     for cut in range(pool.size):
         if pool.used[cut] >= this_round - LATELY:
@@ -113,19 +104,16 @@ def deepest(pool: Pool, x: Floats, this_round: int, most: int) -> np.ndarray:
 
 @njit_inline
 def _violation(pool: Pool, cut: int, point: np.ndarray) -> float:
-    row, total = row_of(pool, cut), np.int32(0)
-    for k in range(len(row)):
-        total = np.int32(total + row[k] * point[k])
-    return pool.sides[cut] - total / _ONE
+    return pool.sides[cut] - terms_times(row_of(pool, cut), point)
 
 
 @njit_inline
 def _hashed_norm(pool: Pool, cut: int, weights: np.ndarray) -> float:
     """Return the squared norm plus a hash of the row near 1, so that different rows do not tie."""
-    row, norm, row_hash = row_of(pool, cut), np.int32(0), np.int32(0)
-    for k in range(len(row)):
-        norm = np.int32(norm + row[k] * row[k] * weights[k])
-        row_hash = np.int32(row_hash + row[k] * np.int32(k * k))
+    norm, row_hash = 0.0, np.int32(0)
+    for term in row_of(pool, cut):
+        norm += value_in(term) ** 2 * weights[index_in(term)]
+        row_hash = np.int32(row_hash + term * term)
     return 1.0 + norm + row_hash / 2**32
 
 
@@ -134,9 +122,8 @@ def _moves_towards(
     pool: Pool, cut: int, norm: float, weights: np.ndarray, point: np.ndarray
 ) -> bool:
     """Move the point along the cut's weighted row, unless it obeys the cut."""
-    row, violation = row_of(pool, cut), _violation(pool, cut, point)
-    step = np.float32(_STEP * _ONE * violation / norm)
-    for k in range(len(row) if violation > 0 else 0):
-        moved = np.float32(point[k]) + step * np.float32(row[k]) * np.float32(weights[k])
-        point[k] = np.int32(lesser(moved + np.float32(0.5), np.float32(2 * _ONE)))
-    return violation > 0
+    step = _STEP * _violation(pool, cut, point) / norm
+    if step > 0:
+        for term in row_of(pool, cut):
+            point[index_in(term)] += step * value_in(term) * weights[index_in(term)]
+    return step > 0

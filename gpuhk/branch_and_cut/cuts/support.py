@@ -38,13 +38,37 @@ class Support(NamedTuple):
 
 @njit_cached
 def shrunk_support(n: int, edges: Uint32s2D, x: Floats) -> Support:
-    support = merged_support(singletons(n), edges, x, singletons(n))
+    support = merged_support(singletons(n), edges, x, _paths(n, edges, x))
     while True:  # each round leaves fewer nodes
-        root = _merges(support)
-        smaller = merged_support(support.node, support.edges, support.x, root)
-        if node_count(smaller) == node_count(support):
+        root, count = _merges(support)
+        if not count:
             return support
-        support = smaller
+        support = merged_support(support.node, support.edges, support.x, root)
+
+
+@njit_alloc
+def _paths(n: int, edges: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Merge each path of edges at 1, but for one of its ends. Return a union-find forest.
+
+    `_merges` would do the same, but would take several rounds for a long path.
+    """
+    ones, degrees, count = np.empty(len(x), np.uint32), np.zeros(n, np.int8), 0
+    for e in range(len(x)):
+        ones[count] = e
+        count += x[e] > 1.0 - NOTHING
+    for e in ones[:count]:
+        degrees[edges[e, 0]] += 1
+        degrees[edges[e, 1]] += 1
+    root, has_end = singletons(n), np.zeros(n, np.bool_)
+    for e in ones[:count]:
+        if degrees[edges[e, 0]] + degrees[edges[e, 1]] == 4:
+            root[find_root(root, edges[e, 0])] = find_root(root, edges[e, 1])
+    for e in ones[:count]:
+        if degrees[edges[e, 0]] + degrees[edges[e, 1]] == 3:
+            side = signed(degrees[edges[e, 0]] == 1)
+            inner, end = find_root(root, edges[e, side]), edges[e, 1 - side]
+            root[end], has_end[inner] = end if has_end[inner] else inner, True
+    return root
 
 
 @njit_inline
@@ -105,21 +129,21 @@ def _numbered(root: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 @njit_alloc
-def _merges(support: Support) -> np.ndarray:
-    """Choose pairs to merge in one round, and return them as a union-find forest.
+def _merges(support: Support) -> tuple[np.ndarray, int]:
+    """Choose pairs to merge in one round. Return them as a union-find forest, and their number.
 
     The pairs have no node in common, and a pair's third node is in no earlier pair.
     """
-    count = node_count(support)
+    count, merges = node_count(support), 0
     root, is_taken, sent = singletons(count), np.zeros(count, np.bool_), np.zeros(count)
     for e in range(len(support.x)):
         a, b = support.edges[e, 0], support.edges[e, 1]
         if support.x[e] > 1.0 - NOTHING and not (is_taken[a] or is_taken[b]):
             third = _third_node(support, e, sent)
             if third >= 0 and not is_taken[third]:
-                root[b] = a
+                root[b], merges = a, merges + 1
                 is_taken[a] = is_taken[b] = True
-    return root
+    return root, merges
 
 
 @njit_inline

@@ -5,15 +5,17 @@ domino-parity inequality of the LP is improved by a local search on the shrunk s
 gives a node the place of a neighbour: in the handle, in one domino, or in all of them. It is taken
 if it lowers the left side and empties no half of a domino. The right side never changes.
 
-Here a node's *label* is the pair of words that `toggle_labels` in `lp/simplex/pool.py` describes.
-`parity_entries` checks each result, so the search itself needs no proof.
+Here a node's *label* is the pair of words that `toggle_labels` in `lp/simplex/entries.py`
+describes. `parity_entries` checks each result, so the search itself needs no proof.
 """
 
 import numpy as np
 
 from gpuhk.branch_and_cut.cuts.inequalities import FIRST, HANDLE, SECOND, VIOLATION
 from gpuhk.branch_and_cut.cuts.support import NOTHING, Support, across, edges_at, node_count
-from gpuhk.lp.simplex.pool import HANDLE_BIT, TAG_BITS, Pool, coefficient, list_of, place_of
+from gpuhk.lp.cuts import list_of
+from gpuhk.lp.simplex.entries import HANDLE_BIT, TAG_BITS, coefficient, place_of, side_of
+from gpuhk.lp.simplex.pool import Pool
 from gpuhk.runtime.jit.arrays import Int32s
 from gpuhk.runtime.jit.decorators import njit_cached, njit_inline, njit_no_alloc, unsigned
 from gpuhk.structures.bits import ONE, lowest_bit
@@ -30,9 +32,10 @@ def tightened(support: Support, pool: Pool, cuts: Int32s) -> np.ndarray:
     for city in range(len(support.node)):
         city_of[support.node[city]] = city
     for cut in cuts:
-        if pool.sides[cut] > 2:
+        side = side_of(list_of(pool.sets, cut))
+        if side > 2:
             _project(list_of(pool.sets, cut), support, city_of, labels, sizes)
-            if _descend(support, labels, sizes, pool.sides[cut]) < -VIOLATION:
+            if _has_all_halves(sizes, side) and _descend(support, labels, sizes, side) < -VIOLATION:
                 for node in range(nodes):
                     found[count, node, HANDLE] = labels[node, 0] >> unsigned(HANDLE_BIT)
                     found[count, node, FIRST] = labels[node, 0] << ONE >> ONE
@@ -60,6 +63,15 @@ def _project(
             word, bit = place_of(entry)
             labels[node, word] |= ONE << bit
             sizes[word, bit] += 1
+
+
+@njit_inline
+def _has_all_halves(sizes: np.ndarray, side: int) -> bool:
+    """Whether each half of a domino has kept a node. The side 3p + 1 tells their number p."""
+    empty = 0
+    for domino in range(side // 3):
+        empty += min(sizes[0, domino], sizes[1, domino]) == 0
+    return empty == 0
 
 
 @njit_no_alloc

@@ -14,16 +14,10 @@ from gpuhk.lp.simplex.basis import Work, combine_rows, load_column, new_work, st
 from gpuhk.lp.simplex.factors import MOST_UPDATES, Factors, solve_both, solve_transposed, update
 from gpuhk.lp.simplex.pool import Pool
 from gpuhk.lp.simplex.programme import Programme
-from gpuhk.lp.simplex.vectors import add_multiple, dot
+from gpuhk.lp.simplex.vectors import add_multiple, clear, dot, index_of_largest
 from gpuhk.runtime.jit.arrays import Floats
-from gpuhk.runtime.jit.decorators import (
-    jitable,
-    njit_cached_no_alloc,
-    njit_inline,
-    signed,
-    unsigned,
-)
-from gpuhk.runtime.jit.simd import greater, lesser
+from gpuhk.runtime.jit.decorators import jitable, njit_cached_no_alloc, njit_inline
+from gpuhk.runtime.jit.simd import WIDTH, greater, lesser, load, repeated, smallest, store, where
 
 # A run ends at an optimum, past the target, or else for lack of pivots, time or accuracy.
 SOLVED, CUT_OFF, UNFINISHED = range(3)
@@ -32,6 +26,10 @@ _LEAST_PIVOT = 1e-7  # a smaller entry is never taken as a pivot
 _LARGEST_ERROR = 1e-7  # between the pivot as its row and as its column have it, relatively
 _PIVOTS_PER_ROW = 60  # after which the method is taken to be stuck
 _LEAST_NORM = 1e-4
+_NOISE = 1e-13  # a smaller entry in a row of the basis inverse counts as zero
+# During the pivots, these rows of `Work.by_place` hold the basic variables' values, bounds and
+# norms.
+_X, _LOWER, _UPPER, _NORM = range(4)
 
 
 class Goal(NamedTuple):
@@ -56,21 +54,40 @@ def iterate(
     lp: Programme, factors: Factors, work: Work, goal: Goal, pivots: int
 ) -> tuple[int, float]:
     """Pivot up to so many times after `start_afresh`. Return the status and the value reached."""
+    for place in range(len(lp.basic)):
+        _take_place(lp, work, place)
+    outcome = _pivots(lp, factors, work, goal, pivots)
+    for place, j in enumerate(lp.basic):
+        lp.x[j], lp.norms[j] = work.by_place[_X, place], work.by_place[_NORM, place]
+    return outcome
+
+
+@njit_inline
+def _take_place(lp: Programme, work: Work, place: int) -> None:
+    j, basics = lp.basic[place], work.by_place
+    basics[_X, place], basics[_NORM, place] = lp.x[j], greater(lp.norms[j], _LEAST_NORM)
+    basics[_LOWER, place], basics[_UPPER, place] = lp.lower[j], lp.upper[j]
+
+
+@njit_inline
+def _pivots(
+    lp: Programme, factors: Factors, work: Work, goal: Goal, pivots: int
+) -> tuple[int, float]:
     value = dot(lp.costs, lp.x)
     for done in range(pivots):
-        place, violation = _leaving(lp)
+        place, violation = _leaving(work)
         if place < 0:
             return SOLVED, value
-        for row in range(len(lp.basic)):
-            work.vector[row] = work.column[row] = 0.0
+        clear(work.vector)
+        clear(work.column)
         work.vector[place] = 1.0
         solve_transposed(factors, work.vector)
-        combine_rows(lp, work)
+        combine_rows(lp, work, _NOISE)
         sign = 1.0 if violation > 0 else -1.0
         variable, step = _entering(lp, sign, goal.tolerance, work)
         # The value rises by abs(violation) per unit of step, so this step reaches the target.
         enough = greater(goal.target - value, goal.tolerance) / abs(violation)
-        add_multiple(lp.reduced, -sign * lesser(step, 2 * enough), work.row[: len(lp.x)])
+        add_multiple(lp.reduced, -sign * lesser(step, 2 * enough), work.row)
         if step > enough or variable < 0:  # an infeasible LP has an infinite step
             return CUT_OFF, greater(value, goal.target)
         value += step * abs(violation)
@@ -85,20 +102,21 @@ def iterate(
 
 
 @njit_inline
-def _leaving(lp: Programme) -> tuple[int, float]:
+def _leaving(work: Work) -> tuple[int, float]:
     """Return the place of the leaving variable, or -1 at an optimum, and its violation.
 
     The violation is positive above the upper bound, and negative below the lower one. Dual
     steepest edge chooses the largest violation^2 / norm.
     """
-    best, best_violation, most = -1, 0.0, 0.0
-    for place in range(len(lp.basic)):
-        j = lp.basic[place]
-        violation = lp.x[j] - lesser(greater(lp.x[j], lp.lower[j]), lp.upper[j])
-        if (violation * violation > most * lp.norms[j]) & (abs(violation) > _FEASIBLE):
-            norm = greater(lp.norms[j], _LEAST_NORM)
-            best, best_violation, most = place, violation, violation * violation / norm
-    return best, best_violation
+    scores, violations, basics = work.column, work.vector, work.by_place
+    for k in range(0, len(scores), WIDTH):
+        x = load(basics[_X], k)
+        violation = x - lesser(greater(x, load(basics[_LOWER], k)), load(basics[_UPPER], k))
+        score = violation * violation / load(basics[_NORM], k)
+        store(violations, k, violation)
+        store(scores, k, where(abs(violation) > _FEASIBLE, score, 0.0))
+    place = index_of_largest(scores, 0.0)
+    return place, violations[place]
 
 
 @njit_inline
@@ -109,20 +127,18 @@ def _entering(lp: Programme, sign: float, tolerance: float, work: Work) -> tuple
     that keeps all reduced costs within the tolerance. Of the variables whose reduced costs reach 0
     within that step, the second pass takes the one with the largest pivot, for stability.
     """
-    count = unsigned(0)
-    for j in range(len(lp.x)):
-        work.listed[count] = j
-        count += unsigned(sign * work.row[j] * lp.freedom[j] > _LEAST_PIVOT)
-    longest = np.inf
-    for j in work.listed[:count]:
-        to_zero = greater(lp.reduced[j] * lp.freedom[j] + tolerance, 0.0)
-        longest = lesser(longest, to_zero / abs(work.row[j]))
-    best, step, largest = -1, np.inf, 0.0
-    for j in work.listed[:count]:
-        to_zero, pivot = greater(lp.reduced[j] * lp.freedom[j], 0.0), abs(work.row[j])
-        if (to_zero <= (1 + 1e-12) * longest * pivot) & (pivot > largest):
-            best, step, largest = signed(j), to_zero / pivot, pivot
-    return best, step
+    steps = repeated(np.inf)
+    for k in range(0, len(lp.x), WIDTH):
+        pivot = sign * load(work.row, k) * load(lp.freedom, k)
+        to_zero = greater(load(lp.reduced, k) * load(lp.freedom, k) + tolerance, 0.0)
+        steps = lesser(where(pivot > _LEAST_PIVOT, to_zero / pivot, np.inf), steps)
+        store(work.scores, k, pivot)
+    longest = (1 + 1e-12) * smallest(steps)
+    for k in range(0, len(lp.x), WIDTH):
+        pivot, to_zero = load(work.scores, k), load(lp.reduced, k) * load(lp.freedom, k)
+        store(work.scores, k, where(to_zero > longest * pivot, 0.0, pivot))
+    j = index_of_largest(work.scores, _LEAST_PIVOT)
+    return j, np.inf if j < 0 else greater(lp.reduced[j] * lp.freedom[j], 0.0) / work.scores[j]
 
 
 @njit_inline
@@ -135,14 +151,16 @@ def _pivot(
     Another row r becomes r - f p, so its squared norm changes by f^2 |p|^2 - 2 f (r @ p).
     """
     leaving, scale = lp.basic[place], 1.0 / work.column[place]
-    for other in range(len(lp.basic)):
-        j, factor = lp.basic[other], work.column[other] * scale
-        lp.x[j] -= violation * factor
-        change = factor * (factor * norm - 2 * work.vector[other])
-        lp.norms[j] = greater(lp.norms[j] + change, _LEAST_NORM)
+    add_multiple(work.by_place[_X][: len(lp.basic)], -violation * scale, work.column)
+    norms = work.by_place[_NORM]
+    for k in range(0, len(lp.basic), WIDTH):
+        factor = load(work.column, k) * scale
+        change = factor * (factor * norm - 2 * load(work.vector, k))
+        store(norms, k, greater(load(norms, k) + change, _LEAST_NORM))
     lp.x[entering] += violation * scale
     lp.x[leaving] = lp.upper[leaving] if violation > 0 else lp.lower[leaving]
     lp.freedom[entering] = lp.reduced[entering] = 0.0
     lp.basic[place], lp.norms[entering] = entering, norm * scale * scale
     if lp.lower[leaving] < lp.upper[leaving]:
         lp.freedom[leaving] = -1.0 if violation > 0 else 1.0
+    _take_place(lp, work, place)

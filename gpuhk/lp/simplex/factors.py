@@ -21,7 +21,7 @@ import numpy as np
 from gpuhk.lp.simplex.vectors import add_multiple, dot
 from gpuhk.runtime.jit.arrays import Floats, Floats2D, Ints, Uint32s2D, Uint64s
 from gpuhk.runtime.jit.decorators import njit_alloc, njit_inline, njit_no_alloc, signed, unsigned
-from gpuhk.runtime.jit.simd import WIDTH, lesser, load, padded, smallest
+from gpuhk.runtime.jit.simd import WIDTH, lesser, load, padded, smallest, store
 from gpuhk.structures.bits import ONE, lowest_bit, words_for
 
 MOST_UPDATES = 48
@@ -197,7 +197,7 @@ def _eliminate(matrix: Active, factors: Factors, row: int, column: int) -> None:
 
 @njit_no_alloc
 def solve_both(factors: Factors, one: np.ndarray, other: np.ndarray) -> None:
-    """Replace two vectors (M,) by B^-1 times them. That takes hardly longer than for one."""
+    """Replace two padded vectors (M,) by B^-1 times them. That takes hardly longer than for one."""
     _forwards(factors, 0, factors.sizes[L_END], one, other)
     for row in range(len(one)):
         one[row] *= factors.scales[row]
@@ -205,12 +205,12 @@ def solve_both(factors: Factors, one: np.ndarray, other: np.ndarray) -> None:
     _forwards(factors, factors.sizes[U_START], len(factors.multiples), one, other)
     for k in range(factors.sizes[UPDATES]):
         for vector in (one, other):
-            add_multiple(vector, -vector[factors.places[k]], factors.etas[k, : len(one)])
+            add_multiple(vector, -vector[factors.places[k]], factors.etas[k])
 
 
 @njit_no_alloc
 def solve_transposed(factors: Factors, vector: np.ndarray) -> None:
-    """Replace a row vector (M,) by itself times B^-1."""
+    """Replace a padded row vector (M,) by itself times B^-1."""
     for k in range(factors.sizes[UPDATES] - 1, -1, -1):
         vector[factors.places[k]] -= dot(vector, factors.etas[k])
     _backwards(factors, factors.sizes[U_START], len(factors.multiples), vector)
@@ -241,6 +241,6 @@ def update(factors: Factors, place: int, column: np.ndarray) -> None:
     The eta vector is (column - unit vector) / pivot, so that its step is v -= v[place] * eta.
     """
     k, scale = factors.sizes[UPDATES], 1.0 / column[place]
-    for row in range(len(column)):
-        factors.etas[k, row] = column[row] * scale
+    for row in range(0, len(column), WIDTH):
+        store(factors.etas[k], row, load(column, row) * scale)
     factors.etas[k, place], factors.places[k], factors.sizes[UPDATES] = 1.0 - scale, place, k + 1

@@ -1,23 +1,25 @@
-"""The pool of all cuts found for an instance, each as sets of cities and as a row.
+"""The pool of all cuts found for an instance, each as sets of cities and as a sparse row.
 
-A cut is a list of *entries*, city * TAGS + tag. The tag 0 puts the city into the handle, and the
-tags 2j + 1 and 2j + 2 into the halves of domino j. `branch_and_cut/cuts/inequalities.py` states the
-domino-parity inequality of those sets. A subtour cut has the tag 1 alone, and says x(delta(S)) >=
-2.
+`entries.py` defines the sets, which pricing needs. A cut's *row* holds its coefficients of the LP's
+present edges. To make it sparser, the degree equation x(delta(v)) = 2 of each city v is subtracted
+from it w[v] times. With a[e] as the cut's own coefficient of the edge e = (i, j), the row says
 
-From its sets, a cut's coefficient can be computed for any edge, which pricing needs. Its *row*
-holds those of the LP's present edges, a byte each. A sixth or so are not zero, so SIMD vectors take
-the whole row faster than a sparse list. Cuts keep their numbers for good, even if they are
-forgotten.
+    sum_e (a[e] - w[i] - w[j]) x[e]  >=  side - 2 sum_v w[v].
+
+That is the same cut for every x that obeys the degree equations, and has about half the nonzeros.
+The w are its *multiples*. Rows and multiples are lists of *terms*, index << 8 | a signed byte.
+
+Cuts keep their numbers for good, even if they are forgotten.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.lp.cuts import Ragged, with_capacity
+from gpuhk.lp.cuts import Ragged, incidence, list_of, range_of, with_capacity
+from gpuhk.lp.simplex.entries import TAG_BITS, coefficient, side_of, toggle_labels
 from gpuhk.lp.simplex.vectors import copy_into
-from gpuhk.runtime.jit.arrays import Int8s2D, Int32s, Uint32s2D
+from gpuhk.runtime.jit.arrays import Int32s, Uint32s2D
 from gpuhk.runtime.jit.decorators import (
     jitable_inline,
     njit_alloc,
@@ -27,155 +29,179 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
-from gpuhk.runtime.jit.simd import WIDTH
-from gpuhk.structures.bits import ONE, count_bits
 
-TAG_BITS = 7
-TAGS = 1 << TAG_BITS
-HANDLE_TAG, SUBTOUR_TAG = 0, 1
-MOST_DOMINOES = (
-    61  # an odd number that leaves a bit for the handle, and a coefficient within a byte
-)
-HANDLE_BIT = 63
-_SPARE_ROWS = 64
+MOST_EDGES = 1 << 23  # whose index a term can hold
 
 
 class Pool(NamedTuple):
-    """All arrays may be longer than their `size` cuts need."""
+    """All arrays by cut may be longer than their `size` cuts need."""
 
     size: int
     sets: Ragged  # each cut's entries
-    rows: Int8s2D  # padded to whole SIMD vectors
-    slots: Int32s  # each cut's index in `rows`; a forgotten one shares it with the next
-    sides: Int32s  # the right-hand sides
+    terms: Ragged  # list 2k is the row of cut k, and list 2k + 1 has its multiples
+    sides: Int32s  # the right-hand sides of the rows
     used: Int32s  # the round in which each cut was last in an LP
+    edges: Uint32s2D  # (E, 2): those that the rows are written for
+    at: Ragged  # the edges at each city
 
 
-@njit_cached
-def empty_pool() -> Pool:
-    nothing = Ragged(np.zeros(1, np.int32), np.empty(0, np.int32))
-    rows, slots = np.empty((0, 0), np.int8), np.zeros(1, np.int32)
-    return Pool(signed(0), nothing, rows, slots, nothing.items, nothing.items)
+@njit_inline
+def term_of(index: int, value: int) -> int:
+    return signed(index) << 8 | signed(value) & 255
 
 
-@jitable_inline
-def list_of(lists: Ragged, k: int) -> np.ndarray:
-    return lists.items[lists.starts[k] : lists.starts[k + 1]]
+@njit_inline
+def index_in(term: int) -> int:
+    return unsigned(np.uint32(term) >> np.uint32(8))
+
+
+@njit_inline
+def value_in(term: int) -> int:
+    return signed(np.int8(term))
 
 
 @jitable_inline
 def row_of(pool: Pool, cut: int) -> np.ndarray:
-    return pool.rows[pool.slots[cut]]
+    return list_of(pool.terms, 2 * cut)
+
+
+@jitable_inline
+def multiples_of(pool: Pool, cut: int) -> np.ndarray:
+    return list_of(pool.terms, 2 * cut + 1)
 
 
 @njit_inline
-def toggle_labels(entries: np.ndarray, labels: np.ndarray) -> None:
-    """Write a cut's sets into `labels`, (N, 2), which must be zero. A second call clears them.
-
-    Bit j of a city's two words says that it is in that half of domino j. The handle is the top bit
-    of the first word.
-    """
-    for entry in entries:
-        word, bit = place_of(entry)
-        labels[unsigned(entry >> TAG_BITS), word] ^= ONE << bit
+def add_terms(target: np.ndarray, factor: float, terms: np.ndarray) -> None:
+    for term in terms:
+        target[index_in(term)] += factor * value_in(term)
 
 
 @njit_inline
-def place_of(entry: int) -> tuple[int, int]:
-    """Return the word and the bit that stand for an entry's set in its city's label."""
-    tag = entry & (TAGS - 1)
-    return unsigned((tag - 1) & 1 if tag else 0), unsigned((tag - 1) >> 1 if tag else HANDLE_BIT)
-
-
-@njit_inline
-def coefficient(labels: np.ndarray, a: int, b: int) -> int:
-    """Return the coefficient of the edge between the cities a and b.
-
-    It is the number of dominoes that have the edge in E(A:B) or delta(T), plus 1 if it is in F.
-    """
-    firsts, seconds = labels[a, 0] ^ labels[b, 0], labels[a, 1] ^ labels[b, 1]
-    joins = count_bits(firsts & seconds) + signed(firsts >> unsigned(HANDLE_BIT))
-    return count_bits((firsts | seconds) << ONE) + (joins & 1)
-
-
-@njit_inline
-def _side_of(entries: np.ndarray) -> int:
-    highest = 0
-    for entry in entries:
-        highest = max(highest, entry & (TAGS - 1))
-    return 2 if highest == SUBTOUR_TAG else 3 * (highest // 2) + 1
+def terms_times(terms: np.ndarray, values: np.ndarray) -> float:
+    total = 0.0
+    for term in terms:
+        total += values[index_in(term)] * value_in(term)
+    return total
 
 
 @njit_cached
-def extended(pool: Pool, n: int, edges: Uint32s2D, cuts: Ragged, this_round: int) -> Pool:
+def empty_pool(n: int, edges: Uint32s2D) -> Pool:
+    """Return a pool without cuts, for these edges between n cities."""
+    nothing = Ragged(np.zeros(1, np.int32), np.empty(0, np.int32))
+    return Pool(
+        signed(0), nothing, nothing, nothing.items, nothing.items, edges, incidence(n, edges)
+    )
+
+
+@njit_cached
+def extended(pool: Pool, cuts: Ragged, this_round: int) -> Pool:
     """Return the pool with these cuts at its end. The old one may share its arrays."""
-    first, more = pool.size, len(cuts.starts) - 1
-    count, offset, rows = first + more, pool.sets.starts[first], pool.rows
-    starts, slots = with_capacity(pool.sets.starts, count + 1), with_capacity(pool.slots, count + 1)
-    sets = Ragged(starts, with_capacity(pool.sets.items, offset + cuts.starts[-1]))
-    copy_into(sets.items[offset:], cuts.items[: cuts.starts[-1]])
-    if slots[first] + more > len(rows):
-        rows = _new_rows(slots[first] + more, edges)
-        copy_into(rows.ravel(), pool.rows[: slots[first]].ravel())
+    first, n, offset = pool.size, len(pool.at.starts) - 1, pool.sets.starts[pool.size]
+    count, length = first + len(cuts.starts) - 1, cuts.starts[-1]
+    sets = Ragged(
+        with_capacity(pool.sets.starts, count + 1), with_capacity(pool.sets.items, offset + length)
+    )
+    copy_into(sets.items[offset:], cuts.items[:length])
+    starts, terms = with_capacity(pool.terms.starts, 2 * count + 1), pool.terms.items
     sides, used = with_capacity(pool.sides, count), with_capacity(pool.used, count)
-    labels = np.zeros((n, 2), np.uint64)
+    labels, row = np.zeros((n, 2), np.uint64), np.empty(len(pool.edges), np.int8)
+    multiples = np.zeros(n, np.int8)
     for cut in range(first, count):
-        starts[cut + 1], slots[cut + 1] = offset + cuts.starts[cut - first + 1], slots[cut] + 1
+        sets.starts[cut + 1] = offset + cuts.starts[cut - first + 1]
         entries = list_of(sets, cut)
-        sides[cut], used[cut] = _side_of(entries), this_round
-        _write_row(entries, edges, labels, rows[slots[cut]])
-    return Pool(count, sets, rows, slots, sides, used)
-
-
-@njit_alloc
-def _new_rows(needed: int, edges: np.ndarray) -> np.ndarray:
-    return np.empty((2 * needed + _SPARE_ROWS, (len(edges) + WIDTH - 1) // WIDTH * WIDTH), np.int8)
+        _write_coefficients(entries, pool.edges, labels, row)
+        subtracted = _sparsify(entries, pool.at, row, multiples)
+        sides[cut], used[cut] = side_of(entries) - 2 * subtracted, this_round
+        terms = with_capacity(terms, starts[2 * cut] + len(row) + n)
+        starts[2 * cut + 1] = _take_nonzeros(row, terms, starts[2 * cut])
+        starts[2 * cut + 2] = _take_nonzeros(multiples, terms, starts[2 * cut + 1])
+    return Pool(count, sets, Ragged(starts, terms), sides, used, pool.edges, pool.at)
 
 
 @njit_no_alloc
-def _write_row(entries: np.ndarray, edges: np.ndarray, labels: np.ndarray, row: np.ndarray) -> None:
+def _write_coefficients(
+    entries: np.ndarray, edges: np.ndarray, labels: np.ndarray, row: np.ndarray
+) -> None:
     toggle_labels(entries, labels)
     for e in range(len(edges)):
         row[e] = coefficient(labels, edges[e, 0], edges[e, 1])
-    for e in range(len(edges), len(row)):
-        row[e] = 0
     toggle_labels(entries, labels)
 
 
+@njit_inline
+def _sparsify(entries: np.ndarray, at: Ragged, row: np.ndarray, multiples: np.ndarray) -> int:
+    """Subtract a degree equation for each entry where that loses no zeros. Return how many.
+
+    A city has at most one entry per set, which keeps every coefficient within a signed byte.
+    """
+    subtracted = 0
+    for entry in entries:
+        city, ones, zeros = unsigned(entry >> TAG_BITS), 0, 0
+        for k in range_of(at, city):
+            ones += row[unsigned(at.items[k])] == 1
+            zeros += row[unsigned(at.items[k])] == 0
+        if ones > zeros or not zeros:
+            for k in range_of(at, city):
+                row[unsigned(at.items[k])] -= 1
+            multiples[city] += 1
+            subtracted += 1
+    return subtracted
+
+
+@njit_no_alloc
+def _take_nonzeros(values: np.ndarray, terms: np.ndarray, end: int) -> int:
+    """Append the nonzero values as terms, and clear them. Return the new end of the terms."""
+    for index in range(len(values)):
+        value, values[index] = values[index], 0
+        terms[unsigned(end)] = term_of(index, value)
+        end += value != 0
+    return end
+
+
 @njit_cached
-def rewritten(pool: Pool, n: int, edges: Uint32s2D, oldest: int) -> Pool:
-    """Return the pool with rows for other edges.
+def rewritten(pool: Pool, edges: Uint32s2D, oldest: int) -> Pool:
+    """Return the pool with rows for other edges. It is quick if the old edges keep their order.
 
     Cuts that were last used before the round `oldest` are *forgotten*: they lose their rows and
     sets.
     """
-    starts, slots = np.zeros(pool.size + 1, np.int32), np.zeros(pool.size + 1, np.int32)
+    n, (numbers, kept) = len(pool.at.starts) - 1, _new_numbers(pool.edges, edges)
+    sets = Ragged(np.zeros(pool.size + 1, np.int32), np.empty_like(pool.sets.items))
+    starts, terms = np.zeros(2 * pool.size + 1, np.int32), np.empty_like(pool.terms.items)
+    labels, multiples = np.zeros((n, 2), np.uint64), np.zeros(n)
+    row, new_edges = np.empty(len(edges), np.int8), edges[kept:]
     for cut in range(pool.size):
-        is_kept = pool.used[cut] >= oldest
-        starts[cut + 1] = starts[cut] + is_kept * (
-            pool.sets.starts[cut + 1] - pool.sets.starts[cut]
-        )
-        slots[cut + 1] = slots[cut] + is_kept
-    sets, labels = Ragged(starts, np.empty(starts[-1], np.int32)), np.zeros((n, 2), np.uint64)
-    rows = _new_rows(signed(slots[-1]), edges)
-    for cut in range(pool.size):
-        if pool.used[cut] >= oldest:
-            copy_into(list_of(sets, cut), list_of(pool.sets, cut))
-            _write_row(list_of(sets, cut), edges, labels, rows[slots[cut]])
-    return Pool(pool.size, sets, rows, slots, pool.sides, pool.used)
+        sets.starts[cut + 1] = sets.starts[cut]
+        end = starts[2 * cut + 1] = starts[2 * cut + 2] = starts[2 * cut]
+        if pool.used[cut] < oldest:
+            continue
+        entries, own = list_of(pool.sets, cut), multiples_of(pool, cut)
+        sets.starts[cut + 1] += len(entries)
+        copy_into(list_of(sets, cut), entries)
+        terms = with_capacity(terms, end + len(edges) + n + 1)
+        for term in row_of(pool, cut):
+            terms[unsigned(end)] = term_of(numbers[index_in(term)], value_in(term))
+            end += numbers[index_in(term)] >= 0
+        if len(new_edges):
+            _write_coefficients(entries, new_edges, labels, row)
+            add_terms(multiples, 1.0, own)
+            for e in range(len(new_edges)):
+                value = row[e] - int(multiples[new_edges[e, 0]] + multiples[new_edges[e, 1]])
+                terms[unsigned(end)] = term_of(kept + e, value)
+                end += value != 0
+            add_terms(multiples, -1.0, own)
+        copy_into(terms[end:], own)
+        starts[2 * cut + 1], starts[2 * cut + 2] = end, end + len(own)
+    rows = Ragged(starts, terms)
+    return Pool(pool.size, sets, rows, pool.sides, pool.used, edges, incidence(n, edges))
 
 
-@njit_cached
-def subtour_entries(n: int, sides: Ragged) -> Ragged:
-    """Turn sets of cities into the entries of their subtour cuts, each by its smaller side."""
-    cuts = Ragged(np.zeros(len(sides.starts), np.int32), np.empty(sides.starts[-1] + 1, np.int32))
-    inside, end = np.full(n, -1, np.int32), 0
-    for k in range(len(sides.starts) - 1):
-        for city in list_of(sides, k):
-            inside[city] = k
-        is_small = 2 * len(list_of(sides, k)) <= n
-        for city in range(n):
-            cuts.items[end] = city << TAG_BITS | SUBTOUR_TAG
-            end += (inside[city] == k) == is_small
-        cuts.starts[k + 1] = end
-    return cuts
+@njit_alloc
+def _new_numbers(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, int]:
+    """Match old edges in order with the first new ones. Return their indices or -1, and a count."""
+    numbers, kept = np.full(len(old), -1), 0
+    for e in range(len(old)):
+        if kept < len(new) and old[e, 0] == new[kept, 0] and old[e, 1] == new[kept, 1]:
+            numbers[e] = kept
+            kept += 1
+    return numbers, kept

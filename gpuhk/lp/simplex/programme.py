@@ -18,11 +18,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.lp.simplex.pool import MOST_DOMINOES
+from gpuhk.lp.simplex.entries import MOST_DOMINOES
+from gpuhk.lp.simplex.pool import Pool, add_terms, multiples_of
+from gpuhk.lp.simplex.vectors import padded_zeros
 from gpuhk.runtime.jit.arrays import Bools, Floats, Floats2D, Int32s, Uint32s, Uint32s2D
 from gpuhk.runtime.jit.decorators import jitable_inline, njit_alloc, njit_cached, njit_inline
 
 FRACTIONAL = 1e-6  # an x is fractional if it is farther than this from both 0 and 1
+_LARGEST_DUAL = 1e280  # a larger one, or NaN, counts as zero, so that every sum is finite
 _NEW_NORM = 30.0  # a guess at the norm of a new cut's slack
 
 
@@ -32,7 +35,7 @@ class Programme(NamedTuple):
     edges: Uint32s2D  # (E, 2)
     cuts: Int32s  # (C,): their numbers in the pool
     basic: Uint32s  # (M,): the variable in each place
-    by_variable: Floats2D  # (7, E + M); its rows are the following arrays
+    by_variable: Floats2D  # its seven rows hold the following padded vectors, (E + M,)
     costs: Floats
     lower: Floats
     upper: Floats
@@ -52,10 +55,22 @@ def degree_of(lp: Programme) -> int:
     return 1 if lp.shift else 2
 
 
-@jitable_inline
-def dual_of(lp: Programme, row: int) -> float:
-    """Return a row's dual y. Its slack's column is -1, so that has the reduced cost cost + y."""
-    return lp.reduced[len(lp.edges) + row] - lp.costs[len(lp.edges) + row]
+@njit_alloc
+def duals_of(lp: Programme, pool: Pool) -> np.ndarray:
+    """Return the duals (M,) of the degree equations and of the cuts. The latter are at least 0.
+
+    A slack's column is -1, so its reduced cost is its cost plus its row's dual. The rows of the
+    cuts had degree equations subtracted (see `pool.py`), whose duals are lowered to undo that.
+    """
+    first_cut, duals, lowered = end_count(lp), np.empty(len(lp.basic)), np.zeros(lp.n)
+    for row in range(len(duals)):
+        dual = lp.reduced[len(lp.edges) + row] - lp.costs[len(lp.edges) + row]
+        duals[row] = dual if abs(dual) < _LARGEST_DUAL and (dual > 0 or row < first_cut) else 0.0
+        if row >= first_cut and duals[row]:
+            add_terms(lowered, duals[row], multiples_of(pool, lp.cuts[row - first_cut]))
+    for end in range(first_cut):
+        duals[end] -= lowered[end - lp.n * (end >= lp.n)]
+    return duals
 
 
 @njit_alloc
@@ -63,9 +78,10 @@ def _blank(n: int, shift: int, edge_count: int, cut_count: int) -> Programme:
     rows = n + shift + cut_count
     edges, cuts = np.empty((edge_count, 2), np.uint32), np.empty(cut_count, np.int32)
     size, basic = edge_count + rows, np.empty(rows, np.uint32)
-    whole = np.zeros((7, size))
-    parts = whole[0], whole[1], whole[2], whole[3], whole[4], whole[5], whole[6]
-    return Programme(n, shift, edges, cuts, basic, whole, *parts)
+    whole = padded_zeros(7, size)
+    problem = whole[0][:size], whole[1][:size], whole[2][:size]
+    solution = whole[3][:size], whole[4][:size], whole[5][:size], whole[6][:size]
+    return Programme(n, shift, edges, cuts, basic, whole, *problem, *solution)
 
 
 @njit_alloc
