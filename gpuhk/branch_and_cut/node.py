@@ -33,12 +33,12 @@ _MISSES = 12  # how often the simplex may pass its target without the proof clos
 # Cutting goes on while the last `_WINDOW` rounds have raised the bound by more than a share of the
 # gap that remains to the cutoff. That share is smaller at the root than at other nodes.
 _WINDOW = 4
-_ROOT_GAIN, _NODE_GAIN = 0.008, 0.4
+_ROOT_GAIN, _NODE_GAIN = 0.008, 0.22
 _ROUNDS_THAT_DROP = 1000  # idle cuts and dear edges, if the bound has risen
 # A cut with less slack is likely to bind again soon, and stays until the rows are this full.
 _NEARLY_BINDING, _FULL = 0.15, 0.75
-_PRICE_EVERY = 4  # rounds at the root
-_EDGES_PER_CITY = 2.5  # that the root keeps
+_PRICE_EVERY = 5  # rounds at the root
+_EDGES_PER_CITY = 3.5  # that the root keeps
 _POLISH_EVERY = 10  # at one node in this many, local search starts from a fractional solution
 
 ROUNDS, NODES = range(2)
@@ -54,6 +54,7 @@ class Search(NamedTuple):
     # Ties make the simplex stall, so its costs are lowered at random by up to this much. That
     # changes a tour's length by a tenth of the margin at most, and the proofs use the true costs.
     perturbation: float
+    unit: float  # a typical difference between costs
     kicks: int  # for each tour that is made from a fractional solution
     random: Uint64s
     counts: Ints  # indexed by ROUNDS and NODES
@@ -85,9 +86,10 @@ def cut(search: Search, lp: Programme, pool: Pool) -> tuple[Programme, Pool, Pro
             is_integral = _is_integral(lp)
             rise = proof.bound - bounds[rounds % _WINDOW]
             if is_integral or rise > (_ROOT_GAIN if is_root else _NODE_GAIN) * gap:
-                room = len(search.factors.scales) - len(lp.basic)
-                pool, cuts = separate(lp, pool, search.counts[ROUNDS], room, search.random)
-            if not len(cuts) and _finds_shorter_tour(search, lp, is_integral):
+                room, now = len(search.factors.scales) - len(lp.basic), search.counts[ROUNDS]
+                pool, cuts = separate(lp, pool, search.unit, now, room, search.random)
+            is_shorter = not len(cuts) and _finds_shorter_tour(search, lp, is_integral)
+            if is_shorter and proof.bound <= state[CUTOFF]:
                 continue
         core_bound, rounds = proof.bound, rounds + 1
         is_priced = is_root and (not len(cuts) or (rounds - 1) % _PRICE_EVERY == 0)

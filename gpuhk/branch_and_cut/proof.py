@@ -27,10 +27,12 @@ from gpuhk.lp.cuts import list_of, with_capacity
 from gpuhk.lp.simplex.entries import TAG_BITS, coefficient, toggle_labels
 from gpuhk.lp.simplex.pool import Pool, add_terms, multiples_of, row_of, value_in
 from gpuhk.lp.simplex.programme import Programme, degree_of, duals_of, end_count
+from gpuhk.lp.simplex.vectors import copy_into
 from gpuhk.lp.table import Table, marks_of
 from gpuhk.runtime.jit.arrays import Floats, Uint32s2D
 from gpuhk.runtime.jit.decorators import njit_alloc, njit_cached, njit_inline, signed, unsigned
-from gpuhk.runtime.jit.simd import lesser
+from gpuhk.runtime.jit.simd import WIDTH, Vector, as_bits, lesser, load
+from gpuhk.structures.bits import lowest_bit
 from gpuhk.structures.sorting import ascending
 
 # This is twice an operation's relative error, which also covers the rounding of the margins.
@@ -96,7 +98,15 @@ def _reduced_cost(
     most.
     """
     cost, one, other = table.arcs[0, i, j], duals[i], duals[unsigned(table.shift + j)]
-    magnitude += abs(cost) + abs(one) + abs(other)
+    return _rounded_down(cost, one, other, in_cuts, magnitude, terms)
+
+
+@njit_inline
+def _rounded_down(
+    cost: Vector, one: float, other: Vector, in_cuts: Vector, magnitude: Vector, terms: int
+) -> Vector:
+    """This is the arithmetic of `_reduced_cost`, for numbers or for vectors of them."""
+    magnitude = magnitude + (abs(cost) + abs(one) + abs(other))
     return cost - one - other - in_cuts - (terms + _SPARE_OPERATIONS) * _ROUNDING * magnitude
 
 
@@ -131,7 +141,8 @@ def _suspects(
     table: Table, lp: Programme, pool: Pool, duals: np.ndarray, limit: float
 ) -> np.ndarray:
     """Return the allowed edges outside the LP whose estimated reduced cost is within the limit."""
-    n, held, terms = lp.n, np.zeros(lp.n), 0
+    n, held, heads, terms = lp.n, np.zeros(lp.n + WIDTH), np.zeros(lp.n + WIDTH), 0
+    copy_into(heads, duals[lp.shift : lp.shift + n])
     for k in range(len(lp.cuts)):
         terms += len(list_of(pool.sets, lp.cuts[k]))
         for entry in list_of(pool.sets, lp.cuts[k]):
@@ -139,11 +150,16 @@ def _suspects(
     is_present, pairs, count = marks_of(table, lp.edges), np.empty(0, np.int32), 0
     for i in range(n):
         pairs = with_capacity(pairs, 2 * (count + n))
-        for j in range(unsigned(0 if lp.shift else i + 1), unsigned(n)):
-            most = held[i] + held[j]
-            if _reduced_cost(table, duals, i, j, most, most, terms) <= limit:
-                pairs[2 * count], pairs[2 * count + 1] = i, j
-                count += table.arcs[0, i, j] < LARGEST_COST and not is_present[i, j]
+        lowest = 0 if lp.shift else i + 1
+        for first in range(lowest // WIDTH * WIDTH, n, WIDTH):
+            costs, most = load(table.arcs[0, i], first), held[i] + load(held, first)
+            estimates = _rounded_down(costs, duals[i], load(heads, first), most, most, terms)
+            lanes = as_bits(estimates > limit) ^ 2**WIDTH - 1
+            while lanes:
+                j, lanes = first + lowest_bit(lanes), lanes & lanes - 1
+                if lowest <= j < n:
+                    pairs[2 * count], pairs[2 * count + 1] = i, j
+                    count += table.arcs[0, i, j] < LARGEST_COST and not is_present[i, j]
     edges = np.empty((count, 2), np.uint32)
     for e in range(count):
         edges[e, 0], edges[e, 1] = pairs[2 * e], pairs[2 * e + 1]

@@ -3,8 +3,7 @@
 Each stage runs only if the one before has not proved the optimum:
 
 1. The ascent's minimum 1-tree may be a tour.
-2. The subtour LP is solved, and Lin-Kernighan makes a tour of its solution. That may meet the
-   bound.
+2. The subtour LP is solved, and its solution may be a tour.
 3. Branch and cut closes the gap.
 """
 
@@ -19,7 +18,6 @@ from gpuhk.branch_and_cut.incumbent import (
     STATE_SIZE,
     Incumbent,
     graph_of,
-    improved,
     least_margin,
     no_tour_yet,
     offer,
@@ -96,16 +94,14 @@ def solve_loaded(
         offer(table, best, tour_along(table, table.tree.arcs, np.ones(table.n)))
         if bound > state[CUTOFF] and not options.needs_tree:
             return Outcome(bound, flag(True), bound)
-    lp, pool, bound, size, is_exact = relax(table, factors, bound, pi, monitor)
-    random, order = np.full(1, np.uint64(options.seed)), tour_along(table, lp.edges, lp.x)
-    offer(table, best, order)
+    lp, pool, bound, size, unit, is_exact = relax(table, factors, bound, pi, monitor)
+    offer(table, best, tour_along(table, lp.edges, lp.x))
     if bound > state[CUTOFF] and not options.needs_tree:
         return Outcome(bound, is_exact, bound)
-    graph = graph_of(table, lp.edges, pi)
-    offer(table, best, improved(graph, order, options.kicks, random))
+    graph, random = graph_of(table, lp.edges, pi), np.full(1, np.uint64(options.seed))
     most = least_margin(table, best, size) / (10 * table.n)
     set_costs(table, lp, perturbed_costs(table, lp.edges, most, random))
     counts = np.zeros(2, np.int64)
-    search = Search(table, factors, graph, best, most, options.kicks, random, counts, monitor)
+    search = Search(table, factors, graph, best, most, unit, options.kicks, random, counts, monitor)
     floor = explore(search, lp, pool, options.limits, record)
     return Outcome(bound, is_exact, floor if options.needs_tree else max(floor, bound))

@@ -22,8 +22,9 @@ from gpuhk.runtime.jit.decorators import (
 )
 from gpuhk.structures.sorting import ascending
 
-_CANDIDATES = 8  # edges
-_PIVOTS = 25  # per trial
+# So many edges are tried, and one more per so many cities, as a larger node takes longer to solve.
+_FEWEST, _CITIES_PER_CANDIDATE, _MOST = 3, 60, 8
+_PIVOTS = 18  # per trial
 
 
 @jitable
@@ -81,7 +82,7 @@ def _promising(lp: Programme, pseudocosts: Floats2D, gap: float) -> np.ndarray:
                 (gap, gap) if pseudocosts[e, 0] < 0 else (pseudocosts[e, 0], pseudocosts[e, 1])
             )
             scores[e], count = -_score(down * lp.x[e], up * (1 - lp.x[e]), gap), count + 1
-    return ascending(scores)[: min(count, _CANDIDATES)]
+    return ascending(scores)[: min(count, _FEWEST + lp.n // _CITIES_PER_CANDIDATE, _MOST)]
 
 
 @jitable

@@ -62,7 +62,7 @@ SMALL_UP_TO = 500  # cities; beyond that, the N^2 time and memory of a table beg
 _TOLERANCE = 1e-10  # the relative gap allowed between the primal value and the proved bound
 _ROUNDING = 8 * ROUNDING_MARGIN  # the relative gap that rounding alone may leave
 # These are in the unit of length; see `_unit_of`.
-_CORE_ALPHA, _PRICING_ALPHA, _NARROWEST_MOAT, _DUAL_TOLERANCE, _CAP = 2.0, 0.05, 0.01, 1e-12, 1e5
+_CORE_ALPHA, _PRICING_ALPHA, _NARROWEST_MOAT, _DUAL_TOLERANCE, _CAP = 2.7, 0.05, 0.01, 1e-12, 1e5
 _TIED_UNIT = 1e-3  # of the mean edge
 _MOST_ROUNDS = 300
 _SPARE_ROWS = 200
@@ -76,6 +76,7 @@ class Relaxation(NamedTuple):
     pool: Pool
     value: float  # a proved bound
     size: float  # the solution's cost, in absolute values
+    unit: float  # a typical difference between costs; see `_unit_of`
     is_optimal: bool
 
 
@@ -156,7 +157,9 @@ def _solve_each(
             values[k] = greater(values[k], span(table, pi[k]))
             is_optimal[k] = tree_is_optimal(table, values[k])
             if not is_optimal[k]:
-                _, _, values[k], _, is_optimal[k] = relax(table, factors, values[k], pi[k], monitor)
+                _, _, values[k], _, _, is_optimal[k] = relax(
+                    table, factors, values[k], pi[k], monitor
+                )
 
 
 @njit_cached
@@ -186,14 +189,14 @@ def relax(table: Table, factors: Factors, value: float, pi: Floats, monitor: Flo
             value = _prove(table, lp, pool, value, pi)
             allowed = min(_TOLERANCE * size, _TOLERANCE * lp.n * unit + _ROUNDING * size)
             if primal - value <= allowed:
-                return Relaxation(lp, pool, value, size, flag(True))
+                return Relaxation(lp, pool, value, size, unit, flag(True))
             edges = _priced(table, lp.edges, _PRICING_ALPHA * unit)
             if not len(edges):
                 break
         # Cuts are dropped only after a rise, so that the loop cannot cycle.
         dropped = idle_cuts(lp, -np.inf)[: len(lp.x) if primal > highest + goal.tolerance else 0]
         highest = max(highest, primal)
-    return Relaxation(lp, pool, value, size, flag(False))
+    return Relaxation(lp, pool, value, size, unit, flag(False))
 
 
 @njit_cached

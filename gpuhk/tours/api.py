@@ -142,12 +142,11 @@ class TourFinder(NamedTuple):
 
     def _first_bound(self, instance: Instance, is_to_settle: bool) -> Start:
         """Run the ascent. If asked, the LP settles a value in doubt."""
-        bounds = ascend_one(instance, choose("cpu", self.options.threads), "default", self.deadline)
+        effort = self.options.effort(instance.n)
+        bounds = ascend_one(instance, choose("cpu", self.options.threads), effort, self.deadline)
         if is_to_settle:
             share = Deadline(_SETTLING_SHARE * self.deadline.left, self.deadline)
-            limited(
-                partial(settle, Stack.of([instance]), bounds, "default", share), instance.n, share
-            )
+            limited(partial(settle, Stack.of([instance]), bounds, effort, share), instance.n, share)
         return start_from(instance, bounds)
 
     def find(

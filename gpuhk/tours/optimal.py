@@ -154,7 +154,7 @@ def prove_together(
 
     The results are those that `prove_optimal` would give. `initial`, (B, N), holds tours.
     """
-    bounds, _ = bound_stack(stack, choose("cpu", 1), "default", monitor)
+    bounds, _ = bound_stack(stack, choose("cpu", 1), options.effort(stack.n), monitor)
     is_wanted = bounds.values < math.inf
     for k in np.flatnonzero(is_wanted).tolist() if stack.metric == MATRIX else ():
         is_wanted[k] = serves_as_it_is(stack.instance(k), bounds.values[k], bounds.penalties[k])

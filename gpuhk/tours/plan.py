@@ -42,7 +42,7 @@ def kicks_before_proof(n: int) -> int:
     On a small instance, branch and cut improves a poor tour sooner than kicks would. On a large one
     it needs a good tour to start from.
     """
-    return min(max(n - 100, 0) * n // 500, default_kicks(n))
+    return min(max(n - 100, 0) * n // 700, default_kicks(n))
 
 
 def search_tour(

@@ -71,6 +71,10 @@ class TourOptions:
         """Whether a proof on n cities begins without a search for a tour."""
         return self.optimal and self.kicks is None and 4 <= n <= _LP_FIRST_UP_TO
 
+    def effort(self, n: int) -> str:
+        """Return the effort of the first ascent. If the LP follows at once, a fast one is best."""
+        return "fast" if self.starts_with_lp(n) else "default"
+
 
 class Found(NamedTuple):
     """The fields of a `TourResult` for each instance of a stack."""

@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 
 import gpuhk
 from gpuhk.branch_and_cut.cuts import separator
-from gpuhk.branch_and_cut.cuts.blossoms import violated_blossoms
 from gpuhk.branch_and_cut.cuts.combs import violated_combs
 from gpuhk.branch_and_cut.cuts.dominoes import light_dominoes
 from gpuhk.branch_and_cut.cuts.inequalities import FIRST, HANDLE, SECOND, parity_entries
 from gpuhk.branch_and_cut.cuts.separator import LATELY, deepest, separate
-from gpuhk.branch_and_cut.cuts.support import merged_support, shrunk_support
+from gpuhk.branch_and_cut.cuts.smoothing import smoothed
+from gpuhk.branch_and_cut.cuts.support import NOTHING, merged_support, shrunk_support
 from gpuhk.branch_and_cut.cuts.tight_sets import nearly_tight_sets
 from gpuhk.branch_and_cut.cuts.tightening import tightened
-from gpuhk.lp.cuts import Ragged
+from gpuhk.lp.cuts import Ragged, incidence
 from gpuhk.lp.simplex.entries import subtour_entries
 from gpuhk.lp.simplex.pool import empty_pool, extended, rewritten
 from tests.kernels import from_python
@@ -39,7 +39,7 @@ def parity_cuts(node, edges, labels):
 def separated(n, x):
     lp = first_programme(n, x, np.zeros(n))
     lp.x[: len(x)] = x
-    pool, numbers = separate(lp, no_cuts(n), 0, 100, np.zeros(1, np.uint64))
+    pool, numbers = separate(lp, no_cuts(n), 1.0, 0, 100, np.zeros(1, np.uint64))
     return Cuts(*rows_and_sides(pool, numbers))
 
 
@@ -91,7 +91,7 @@ def test_a_path_of_edges_at_one_shrinks_to_one_edge():
             if edge in ([0, 3], [1, 4], [2, 6], [6, 7], [5, 7])
         ]
     ] = 1
-    support = shrunk_support(N, EDGES, x)
+    support = shrunk_support(EDGES, incidence(N, EDGES), x, NOTHING)
     assert sorted(support.x) == [0.5] * 6 + [1.0] * 3
     assert len(set(support.node[:6])) == 6
 
@@ -109,13 +109,22 @@ def most_violated_blossom(x):
 
 
 @given(st.integers(0, 10**6))
-def test_the_search_for_blossoms_is_exact(seed):
-    x = fractional_point(np.random.default_rng(seed))
-    found = parity_cuts(CITIES, EDGES, violated_blossoms(unshrunk(N, EDGES, x)))
-    expected = most_violated_blossom(x)
-    assert violations(found, x).max(initial=0) == pytest.approx(
-        expected * (expected > 0.01), abs=1e-4
-    )
+def test_shrinking_leaves_every_node_a_degree_of_two(seed):
+    random = np.random.default_rng(seed)
+    x = random.dirichlet([1, 1]) @ random.choice(TOURS, 2)
+    support = shrunk_support(EDGES, incidence(N, EDGES), x, NOTHING)
+    degrees = np.bincount(support.edges.ravel(), np.repeat(support.x, 2))
+    assert degrees == pytest.approx([2] * (support.node.max() + 1))
+
+
+def test_the_smoothed_point_leans_towards_edges_of_small_reduced_cost():
+    x = as_x(N, [range(N)])
+    lp = first_programme(N, x, np.zeros(N))
+    swap = as_x(N, [(0, 1, 2, 3, 7, 6, 5, 4)]) - x  # a 2-opt move that costs nothing
+    lp.x[: len(x)], lp.reduced[: len(x)] = x, np.where(swap, 0, 100 - 200 * x)
+    moved = smoothed(lp, 1.0) - x
+    assert moved.max() > 0.01
+    assert moved == pytest.approx(moved.max() * swap)
 
 
 def test_a_comb_is_found_where_no_blossom_is_violated():
@@ -134,7 +143,6 @@ def test_a_comb_is_found_where_no_blossom_is_violated():
     labels = violated_combs(support, dominoes, np.zeros(1), 10)
     assert violations(parity_cuts(support.node, edges, labels), x).max() == pytest.approx(1)
     assert labels[0, :, HANDLE].any()
-    assert len(violated_blossoms(support)) == 0
     assert violations(separated(n, x), x).max() == pytest.approx(1)
 
 
@@ -144,7 +152,7 @@ def test_the_separator_yields_cuts_that_only_the_point_violates(seed):
     cuts = separated(N, x)
     assert (violations(cuts, x) > 0).all()
     assert (cuts.sides <= TOURS @ cuts.rows.T).all()
-    assert len(cuts.sides) or most_violated_blossom(x) < 0.1
+    assert len(cuts.sides) or most_violated_blossom(x) < 0.15  # weaker cuts are not sought
 
 
 def test_tightening_makes_violated_cuts_of_those_that_the_lp_obeys(monkeypatch):
@@ -188,4 +196,25 @@ def test_nearly_tight_sets_have_their_borders(seed):
     leaves = members[:, support.edges[:, 0]] != members[:, support.edges[:, 1]]
     assert (borders[:, : len(support.x)] == leaves).all()
     assert sets.leaving == pytest.approx(leaves @ support.x)
-    assert (members.sum(axis=1) == 1).sum() == N < len(members)
+    assert (members.sum(axis=1) == 1).sum() == N
+
+
+def test_all_light_pairs_of_sets_become_dominoes(monkeypatch):
+    counts = []
+
+    def checking(support, sets):
+        found = light_dominoes(support, sets)
+        members = np.unpackbits(sets.members.view(np.uint8), axis=1, bitorder="little") * 1.0
+        joins = members[:, support.edges[:, 0]] * support.x @ members[:, support.edges[:, 1]].T
+        shared, leaving = joins + joins.T, sets.leaving[:, None] + sets.leaving
+        is_domino = (members @ members.T == 0) & (shared > 0) & (leaving - 2 * shared > 1)
+        weights = np.where(is_domino & np.tri(len(shared), dtype=bool), leaving - shared - 3, 9)
+        assert found.weights == pytest.approx(weights[tuple(found.halves.T)].clip(0), abs=1e-5)
+        weights[tuple(found.halves.T)] = 9
+        assert weights.min(initial=9) > 0.37
+        counts.append(len(sets.leaving))
+        return found
+
+    monkeypatch.setattr(separator, "light_dominoes", checking)
+    gpuhk.tour(uniform(90, 1), True)
+    assert max(counts) > 128

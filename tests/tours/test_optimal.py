@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 import gpuhk
 from gpuhk import Instance
 from gpuhk.ascent.protocol import ORDER, WRAP_UP
-from gpuhk.branch_and_cut import node, solving, tree
+from gpuhk.branch_and_cut import node, tree
 from gpuhk.lp.simplex.dual import CUT_OFF, SOLVED
 from gpuhk.runtime.threads import Deadline
 from gpuhk.tours import optimal
@@ -91,8 +91,7 @@ def test_huge_costs_do_not_blur_the_small_ones():
 
 @pytest.fixture
 def no_local_search(monkeypatch):
-    for module in (node, solving):
-        monkeypatch.setattr(module, "improved", lambda _, order, *rest: order)
+    monkeypatch.setattr(node, "improved", lambda _, order, *rest: order)
 
 
 @pytest.mark.parametrize(("claim", "noise"), [(SOLVED, 0.03), (CUT_OFF, 0.03), (SOLVED, np.nan)])

@@ -22,13 +22,13 @@ from gpuhk.runtime.jit.arrays import Floats, Int32s2D
 from gpuhk.runtime.jit.decorators import (
     njit_alloc,
     njit_cached,
-    njit_no_alloc,
+    njit_inline,
     unsigned,
 )
-from gpuhk.runtime.jit.hints import optimise_for_size
-from gpuhk.structures.bits import first_common, has, next_member
+from gpuhk.runtime.jit.simd import WIDTH, as_bits, as_mask, load, repeated, store, where
+from gpuhk.structures.bits import ONE, has, lowest_bit, toggle
 
-_HEAVIEST = 0.6  # a domino is light if its weight is below this
+_HEAVIEST = 0.38  # a domino is light if its weight is below this
 _DOMINOES_PER_NODE = 100  # the most that are stored
 
 
@@ -38,83 +38,93 @@ class Dominoes(NamedTuple):
     weights: Floats  # (count,)
 
 
+class _Pairing(NamedTuple):
+    """What is needed to compare one set with all others, WIDTH at a time."""
+
+    holders: np.ndarray  # (nodes, words): the sets that hold each node, as a bit set
+    leaving: np.ndarray  # x(delta(S)) of all sets, as padded float32
+    ends: np.ndarray  # (E, 2): the inner and the outer node of each edge that leaves the one set
+    x: np.ndarray  # (E,): those edges' x
+    weights: np.ndarray  # (WIDTH,): those of the one set's dominoes with some others
+
+
 @njit_cached
 def light_dominoes(support: Support, sets: Sets) -> Dominoes:
-    capacity = _DOMINOES_PER_NODE * node_count(support)
+    capacity, count = _DOMINOES_PER_NODE * node_count(support), 0
     found = Dominoes(sets, np.empty((capacity, 2), np.int32), np.empty(capacity))
-    starts, holders = _holders(support, sets)
-    shared, met = np.zeros(len(sets.leaving)), np.empty(len(sets.leaving) + 1, np.uint32)
-    count = 0
+    pairing = _new_pairing(support, sets)
     for first in range(len(sets.leaving)):
-        neighbours = met[: _list_neighbours(support, sets, first, starts, holders, shared, met)]
-        count = _pair(found, count, first, neighbours, shared)
+        count = _pair(found, count, first, _list_border(support, sets, first, pairing), pairing)
     return Dominoes(sets, found.halves[:count], found.weights[:count])
 
 
 @njit_alloc
-def _holders(support: Support, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
-    """Index the sets by the edges that leave them. Return `starts` and `items` as in `Ragged`.
-
-    List 2e + k has, in rising order, the sets that hold end k of edge e but not its other end. The
-    first pass counts the entries, and the second writes them.
-    """
-    starts, holders = np.zeros(2 * len(support.x) + 2, np.int32), np.empty(0, np.uint32)
-    for is_counted in (False, True):
-        for k in range(len(sets.leaving)):
-            e = next_member(sets.borders[k], 0)
-            while e >= 0:
-                end = 2 * e + has(sets.members[k], support.edges[e, 1])
-                if is_counted:
-                    holders[starts[end + 1]] = k
-                starts[end + 2 - is_counted] += 1
-                e = next_member(sets.borders[k], e + 1)
-        if not is_counted:
-            for end in range(1, len(starts)):
-                starts[end] += starts[end - 1]
-            holders = np.empty(starts[-1], np.uint32)
-    return starts, holders
+def _new_pairing(support: Support, sets: Sets) -> _Pairing:
+    count, edges = len(sets.leaving), len(support.x)
+    holders = np.zeros((node_count(support), count // 64 + 1), np.uint64)
+    leaving = np.zeros(count + WIDTH, np.float32)
+    for k in range(count):
+        leaving[k] = sets.leaving[k]
+        for word, members in enumerate(sets.members[k]):
+            while members:
+                toggle(holders[unsigned(64 * word + lowest_bit(members))], k)
+                members &= members - ONE
+    ends, x = np.empty((edges, 2), np.uint32), np.empty(edges, np.float32)
+    return _Pairing(holders, leaving, ends, x, np.empty(WIDTH, np.float32))
 
 
-@njit_no_alloc
-def _list_neighbours(
-    support: Support,
-    sets: Sets,
-    first: int,
-    starts: np.ndarray,
-    holders: np.ndarray,
-    shared: np.ndarray,
-    met: np.ndarray,
-) -> int:
-    """List in `met` the earlier sets that edges out of set `first` enter. Return their count.
-
-    The sum of x over those edges is added to `shared`. For a disjoint set, that is x(E(A:B)).
-    """
-    count, e = 0, next_member(sets.borders[first], 0)
-    while e >= 0:
-        far_end = 2 * e + has(sets.members[first], support.edges[e, 0])
-        for second in holders[starts[far_end] : starts[far_end + 1]]:
-            if second >= first:
-                break
-            met[unsigned(count)] = second
-            count += shared[second] == 0
-            shared[second] += support.x[e]
-        e = next_member(sets.borders[first], e + 1)
-    return count
-
-
-@njit_no_alloc
-def _pair(found: Dominoes, count: int, first: int, seconds: np.ndarray, shared: np.ndarray) -> int:
-    """Record the light dominoes (first, second), reset `shared`, and return the new count."""
-    optimise_for_size()
-    sets = found.sets
-    for second in seconds:
-        weight = sets.leaving[first] + sets.leaving[second] - shared[second] - 3.0
-        # The left side is x(delta(T)) for the union T, which is 0 if T holds all nodes.
-        covers_all = weight + 3.0 - shared[second] < 1.0
-        shared[second] = 0.0
-        is_light = weight < _HEAVIEST and count < len(found.weights) and not covers_all
-        if is_light and first_common(sets.members[first], sets.members[second]) < 0:
-            found.halves[count, 0], found.halves[count, 1] = first, second
-            found.weights[count] = max(weight, 0.0)
+@njit_inline
+def _list_border(support: Support, sets: Sets, first: int, pairing: _Pairing) -> int:
+    """List the edges that leave a set in `pairing`, and return their count."""
+    count = 0
+    for word, border in enumerate(sets.borders[first]):
+        while border:
+            e, border = unsigned(64 * word + lowest_bit(border)), border & (border - ONE)
+            inner = unsigned(has(sets.members[first], support.edges[e, 1]))
+            pairing.ends[count, 0] = support.edges[e, inner]
+            pairing.ends[count, 1] = support.edges[e, inner ^ ONE]
+            pairing.x[count] = support.x[e]
             count += 1
     return count
+
+
+@njit_inline
+def _pair(found: Dominoes, count: int, first: int, edges: int, pairing: _Pairing) -> int:
+    """Record the light dominoes of a set with earlier sets, and return the new count.
+
+    Each set is connected. So one that holds an outer node of the border is disjoint from this set,
+    unless it holds an inner node too.
+    """
+    for word in range(first // 64 + 1):
+        inner = outer = unsigned(0)
+        for k in range(edges):
+            inner |= pairing.holders[pairing.ends[k, 0], word]
+            outer |= pairing.holders[pairing.ends[k, 1], word]
+        seconds = outer & ~inner
+        if word == first // 64:
+            seconds &= (ONE << unsigned(first % 64)) - ONE
+        while seconds:
+            start = lowest_bit(seconds) // WIDTH * WIDTH
+            lanes = seconds & unsigned(2**WIDTH - 1) << unsigned(start)
+            seconds ^= lanes
+            lanes = lanes >> unsigned(start) & _light_lanes(pairing, first, edges, word, start)
+            while lanes and count < len(found.weights):
+                lane, lanes = lowest_bit(lanes), lanes & (lanes - ONE)
+                found.halves[count, 0], found.halves[count, 1] = first, 64 * word + start + lane
+                found.weights[count] = max(pairing.weights[lane], 0.0)
+                count += 1
+    return count
+
+
+@njit_inline
+def _light_lanes(pairing: _Pairing, first: int, edges: int, word: int, start: int) -> int:
+    """Weigh the dominoes with the WIDTH sets from this bit on. Return a bit per light one."""
+    shared = repeated(np.float32(0))  # x(E(A:B))
+    for k in range(edges):
+        holders = pairing.holders[pairing.ends[k, 1], word] >> unsigned(start)
+        shared = where(as_mask(holders), shared + pairing.x[k], shared)
+    weights = load(pairing.leaving, 64 * word + start) + (pairing.leaving[first] - 3) - shared
+    store(pairing.weights, 0, weights)
+    # The left side is x(delta(T)) for the union T, which is 0 if T holds all nodes.
+    leaves_some_out = weights + 3 - shared > 1
+    return unsigned(as_bits((weights < _HEAVIEST) & leaves_some_out))

@@ -27,14 +27,8 @@ outside H, and none holding all cities,
     x(delta(H)) + sum_j x(delta(T_j))  >=  3p + 1.
 
 This is the domino-parity inequality in which H splits each tooth into its halves. The sets
-E(A_j:B_j) are then disjoint parts of delta(H), and F is the rest of delta(H).
-
-Blossoms. For a handle H and a set D of an odd number of edges in delta(H), also called teeth,
-
-    x(delta(H) - D) + sum over e in D of (1 - x[e])  >=  1.
-
-This is the domino-parity inequality whose dominoes are the edges of D, since the degree equations
-give x(delta(T)) = 4 - 2 x[e] for the two cities T of an edge e. `blossoms.py` has a direct proof.
+E(A_j:B_j) are then disjoint parts of delta(H), and F is the rest of delta(H). A *blossom* is a comb
+whose teeth are single edges.
 
 So all cuts but the subtour cuts are stored and checked in the domino-parity form.
 """

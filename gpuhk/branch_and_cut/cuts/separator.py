@@ -1,8 +1,9 @@
 """One round of separation: search for cuts, and choose the deepest violated ones.
 
 Subtour cuts, combs and other domino-parity inequalities are separated by heuristics on the shrunk
-support graph. Only if those find nothing are subtour cuts and blossoms separated exactly, which is
-slower. `inequalities.py` states each class and why it is valid.
+support graph: first at the point of `smoothing.py`, and at x itself if that gives few. If there are
+still none, subtour cuts are separated exactly. `inequalities.py` states each class and why it is
+valid.
 
 Every cut is valid for all tours, so one pool serves the whole search tree. The cuts that are found
 compete with those in the pool that were in use lately. They are ranked by their *depth*,
@@ -11,11 +12,11 @@ violation^2 / |row|^2, which is the squared distance from x to the cut's hyperpl
 
 import numpy as np
 
-from gpuhk.branch_and_cut.cuts.blossoms import violated_blossoms
 from gpuhk.branch_and_cut.cuts.combs import violated_combs
 from gpuhk.branch_and_cut.cuts.dominoes import light_dominoes
 from gpuhk.branch_and_cut.cuts.inequalities import VIOLATION, parity_entries
-from gpuhk.branch_and_cut.cuts.support import shrunk_support
+from gpuhk.branch_and_cut.cuts.smoothing import smoothed
+from gpuhk.branch_and_cut.cuts.support import NOTHING, Support, shrunk_support
 from gpuhk.branch_and_cut.cuts.tight_sets import nearly_tight_sets, violated_sets
 from gpuhk.branch_and_cut.cuts.tightening import tightened
 from gpuhk.lp.separation import violated_cuts
@@ -31,37 +32,48 @@ LATELY = 8  # rounds; a cut that has been in no LP for longer is not tried again
 FORGOTTEN = -LATELY - 1
 # A round adds at most max(_FEWEST, N / _CITIES_PER_CUT) cuts.
 _FEWEST, _CITIES_PER_CUT = 40, 8
-# In a larger instance the LP costs more, so better cuts pay: each round searches for combs several
-# times, and tightens the LP's own cuts.
-SMALL_UP_TO = 200
+_SPARSE = 120  # the smoothed point gives too few cuts if there is not even one for so many cities
+_NEARLY_ONE = 0.013  # the tolerance for shrinking at the smoothed point
+SMALL_UP_TO = 200  # cities; beyond that the LP costs so much that tightening its cuts pays
 _FRACTIONAL_WEIGHT = 3.0  # of an edge in a row's norm; the others, which move less readily, have 1
 _STEP = 0.3  # the share of the way to a chosen cut by which the point moves; see `deepest`
-# The sizes of the random numbers that order the items in each search for combs, and their count.
-_NOISES, _NOISE_COUNT = (0.02, 0.15, 0.4), 127
+# The size of the random numbers that order the items in the search for combs, and their count.
+_NOISE, _NOISE_COUNT = 0.014, 127
 
 
 @jitable_inline
 def separate(
-    lp: Programme, pool: Pool, this_round: int, room: int, random: Uint64s
+    lp: Programme, pool: Pool, unit: float, this_round: int, room: int, random: Uint64s
 ) -> tuple[Pool, np.ndarray]:
-    """Return the pool with new cuts, and the numbers of up to `room` cuts that the LP violates."""
-    most = min(max(_FEWEST, lp.n // _CITIES_PER_CUT), room)
-    first, x = pool.size, lp.x[: len(lp.edges)]
-    support = shrunk_support(lp.n, lp.edges, x)
+    """Return the pool with new cuts, and the numbers of up to `room` cuts that the LP violates.
+
+    `unit` is as in `smoothed`.
+    """
+    most, x = min(max(_FEWEST, lp.n // _CITIES_PER_CUT), room), lp.x[: len(lp.edges)]
+    point, tolerance, enough = smoothed(lp, unit), _NEARLY_ONE, lp.n // _SPARSE + 1
+    for _ in range(2):
+        support = shrunk_support(lp.edges, pool.at, point, tolerance)
+        pool = _with_heuristic_cuts(lp, pool, support, this_round, most, random)
+        cuts = deepest(pool, x, this_round, most)
+        if len(cuts) >= enough:
+            return pool, cuts
+        point, tolerance, enough = x, NOTHING, 1
+    pool = extended(pool, subtour_entries(lp.n, violated_cuts(lp.n, lp.edges, lp.x)), this_round)
+    return pool, deepest(pool, x, this_round, most)
+
+
+@jitable_inline
+def _with_heuristic_cuts(
+    lp: Programme, pool: Pool, support: Support, this_round: int, most: int, random: Uint64s
+) -> Pool:
     sets = nearly_tight_sets(support, random_words(random, len(support.at.starts)))
     pool = extended(pool, subtour_entries(lp.n, violated_sets(support, sets, most)), this_round)
-    dominoes, is_large = light_dominoes(support, sets), lp.n > SMALL_UP_TO
-    for search in range(len(_NOISES) if is_large else 1):
-        noise = random_floats(random, _NOISE_COUNT, _NOISES[search])
-        labels = violated_combs(support, dominoes, noise, most)
-        pool = _with_parity_cuts(pool, this_round, support.node, labels)
-    if is_large:
+    noise = random_floats(random, _NOISE_COUNT, _NOISE)
+    labels = violated_combs(support, light_dominoes(support, sets), noise, most)
+    pool = _with_parity_cuts(pool, this_round, support.node, labels)
+    if lp.n > SMALL_UP_TO:
         pool = _with_parity_cuts(pool, this_round, support.node, tightened(support, pool, lp.cuts))
-    if pool.size == first:
-        cuts = subtour_entries(lp.n, violated_cuts(lp.n, lp.edges, lp.x))
-        pool = extended(pool, cuts, this_round)
-        pool = _with_parity_cuts(pool, this_round, support.node, violated_blossoms(support))
-    return pool, deepest(pool, x, this_round, most)
+    return pool
 
 
 @jitable_inline

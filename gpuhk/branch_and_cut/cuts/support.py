@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.lp.cuts import Ragged, incidence
+from gpuhk.lp.cuts import Ragged, incidence, range_of
 from gpuhk.runtime.jit.arrays import Floats, Uint32s, Uint32s2D
 from gpuhk.runtime.jit.decorators import (
     jitable_inline,
@@ -23,7 +23,9 @@ from gpuhk.runtime.jit.decorators import (
     njit_cached,
     njit_inline,
     signed,
+    unsigned,
 )
+from gpuhk.runtime.jit.simd import greater
 from gpuhk.structures.union_find import find_root, singletons
 
 NOTHING = 1e-6  # an x this close to 0 or to 1 counts as that value
@@ -36,39 +38,61 @@ class Support(NamedTuple):
     at: Ragged  # the edges at each node
 
 
+class _Merging(NamedTuple):
+    """The nodes so far, each named by one of its cities, and the one that is being grown."""
+
+    root: np.ndarray  # (N,): the node of each city
+    following: np.ndarray  # (N,): links the cities of each node in a ring
+    sent: np.ndarray  # (N,): the sum of x between each node and the growing one
+    touched: np.ndarray  # the nodes whose `sent` is not zero, with repeats
+    whole: np.ndarray  # a stack of the nodes whose `sent` has reached 1
+
+
 @njit_cached
-def shrunk_support(n: int, edges: Uint32s2D, x: Floats) -> Support:
-    support = merged_support(singletons(n), edges, x, _paths(n, edges, x))
-    while True:  # each round leaves fewer nodes
-        root, count = _merges(support)
-        if not count:
-            return support
-        support = merged_support(support.node, support.edges, support.x, root)
+def shrunk_support(edges: Uint32s2D, at: Ragged, x: Floats, tolerance: float) -> Support:
+    """`at` lists the edges at each city. A sum of x within the tolerance of 1 counts as 1."""
+    n = len(at.starts) - 1
+    lists = np.empty(2 * len(x), np.uint32), np.empty(n + 1, np.uint32)
+    merging = _Merging(singletons(n), singletons(n), np.zeros(n), *lists)
+    for city in range(n):
+        if merging.following[city] == city:
+            _grow(edges, at, x, 1.0 - tolerance, city, merging)
+    return merged_support(singletons(n), edges, x, merging.root)
 
 
-@njit_alloc
-def _paths(n: int, edges: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Merge each path of edges at 1, but for one of its ends. Return a union-find forest.
+@njit_inline
+def _grow(
+    edges: np.ndarray, at: Ragged, x: np.ndarray, one: float, seed: int, merging: _Merging
+) -> None:
+    """Merge nodes into the city `seed` while the rule allows it.
 
-    `_merges` would do the same, but would take several rounds for a long path.
+    A node v from the stack is added to the sums first. Any node that is then on the stack is a w.
     """
-    ones, degrees, count = np.empty(len(x), np.uint32), np.zeros(n, np.int8), 0
-    for e in range(len(x)):
-        ones[count] = e
-        count += x[e] > 1.0 - NOTHING
-    for e in ones[:count]:
-        degrees[edges[e, 0]] += 1
-        degrees[edges[e, 1]] += 1
-    root, has_end = singletons(n), np.zeros(n, np.bool_)
-    for e in ones[:count]:
-        if degrees[edges[e, 0]] + degrees[edges[e, 1]] == 4:
-            root[find_root(root, edges[e, 0])] = find_root(root, edges[e, 1])
-    for e in ones[:count]:
-        if degrees[edges[e, 0]] + degrees[edges[e, 1]] == 3:
-            side = signed(degrees[edges[e, 0]] == 1)
-            inner, end = find_root(root, edges[e, side]), edges[e, 1 - side]
-            root[end], has_end[inner] = end if has_end[inner] else inner, True
-    return root
+    root, following, sent, touched, whole = merging
+    node, waiting, count, sent[seed] = seed, 0, 0, -np.inf
+    while True:
+        city = node
+        while True:
+            for k in range_of(at, city):
+                e = unsigned(at.items[k])
+                other = root[unsigned(signed(edges[e, 0]) + signed(edges[e, 1]) - city)]
+                touched[unsigned(count)] = whole[unsigned(waiting)] = other
+                before, count = sent[other], count + 1
+                sent[other] += greater(x[e], 0.0)
+                waiting += (before <= one) & (sent[other] > one)
+            city = signed(following[city])
+            if city == node:
+                break
+        if not waiting:
+            break
+        while root[city] != seed:
+            root[city], city = seed, signed(following[city])
+        following[seed], following[node] = following[node], following[seed]
+        waiting -= 1
+        node = signed(whole[waiting])
+    sent[seed] = 0.0
+    for other in touched[:count]:
+        sent[other] = 0.0
 
 
 @njit_inline
@@ -126,40 +150,3 @@ def _numbered(root: np.ndarray) -> tuple[np.ndarray, int]:
     for node in range(len(root)):
         number[node] = number[find_root(root, narrow(node))]
     return number, count
-
-
-@njit_alloc
-def _merges(support: Support) -> tuple[np.ndarray, int]:
-    """Choose pairs to merge in one round. Return them as a union-find forest, and their number.
-
-    The pairs have no node in common, and a pair's third node is in no earlier pair.
-    """
-    count, merges = node_count(support), 0
-    root, is_taken, sent = singletons(count), np.zeros(count, np.bool_), np.zeros(count)
-    for e in range(len(support.x)):
-        a, b = support.edges[e, 0], support.edges[e, 1]
-        if support.x[e] > 1.0 - NOTHING and not (is_taken[a] or is_taken[b]):
-            third = _third_node(support, e, sent)
-            if third >= 0 and not is_taken[third]:
-                root[b], merges = a, merges + 1
-                is_taken[a] = is_taken[b] = True
-    return root, merges
-
-
-@njit_inline
-def _third_node(support: Support, pair: int, sent: np.ndarray) -> int:
-    """Return a node that sends one unit to the two ends of the edge `pair` together, or -1.
-
-    `sent` is a workspace with an entry per node, which is zero before and after.
-    """
-    third = -1
-    for end in support.edges[pair]:
-        for e in edges_at(support, end):
-            other = across(support, e, end)
-            sent[other] += support.x[e]
-            if e != pair and sent[other] > 1.0 - NOTHING:
-                third = other
-    for end in support.edges[pair]:
-        for e in edges_at(support, end):
-            sent[across(support, e, end)] = 0.0
-    return third

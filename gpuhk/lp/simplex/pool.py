@@ -29,8 +29,11 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
+from gpuhk.runtime.jit.simd import WIDTH, as_bits, load
+from gpuhk.structures.bits import ONE, lowest_bit
 
 MOST_EDGES = 1 << 23  # whose index a term can hold
+_WORD = 64  # values that are searched for nonzeros at once
 
 
 class Pool(NamedTuple):
@@ -104,8 +107,8 @@ def extended(pool: Pool, cuts: Ragged, this_round: int) -> Pool:
     copy_into(sets.items[offset:], cuts.items[:length])
     starts, terms = with_capacity(pool.terms.starts, 2 * count + 1), pool.terms.items
     sides, used = with_capacity(pool.sides, count), with_capacity(pool.used, count)
-    labels, row = np.zeros((n, 2), np.uint64), np.empty(len(pool.edges), np.int8)
-    multiples = np.zeros(n, np.int8)
+    labels, row = np.zeros((n, 2), np.uint64), np.zeros(len(pool.edges) + _WORD, np.int8)
+    multiples = np.zeros(n + _WORD, np.int8)
     for cut in range(first, count):
         sets.starts[cut + 1] = offset + cuts.starts[cut - first + 1]
         entries = list_of(sets, cut)
@@ -150,11 +153,18 @@ def _sparsify(entries: np.ndarray, at: Ragged, row: np.ndarray, multiples: np.nd
 
 @njit_no_alloc
 def _take_nonzeros(values: np.ndarray, terms: np.ndarray, end: int) -> int:
-    """Append the nonzero values as terms, and clear them. Return the new end of the terms."""
-    for index in range(len(values)):
-        value, values[index] = values[index], 0
-        terms[unsigned(end)] = term_of(index, value)
-        end += value != 0
+    """Append the nonzero values as terms, and clear them. Return the new end of the terms.
+
+    The last _WORD values are padding.
+    """
+    for first in range(0, len(values) - _WORD, _WORD):
+        lanes = unsigned(0)
+        for k in range(0, _WORD, WIDTH):
+            lanes |= unsigned(as_bits(load(values, first + k) != 0)) << unsigned(k)
+        while lanes:
+            index, lanes = unsigned(first + lowest_bit(lanes)), lanes & (lanes - ONE)
+            terms[unsigned(end)], values[index] = term_of(index, values[index]), 0
+            end += 1
     return end
 
 

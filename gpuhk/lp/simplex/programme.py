@@ -26,7 +26,7 @@ from gpuhk.runtime.jit.decorators import jitable_inline, njit_alloc, njit_cached
 
 FRACTIONAL = 1e-6  # an x is fractional if it is farther than this from both 0 and 1
 _LARGEST_DUAL = 1e280  # a larger one, or NaN, counts as zero, so that every sum is finite
-_NEW_NORM = 30.0  # a guess at the norm of a new cut's slack
+_NEW_NORM = 23.0  # a guess at the norm of a new cut's slack
 
 
 class Programme(NamedTuple):

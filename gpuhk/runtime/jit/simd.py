@@ -437,6 +437,17 @@ def as_bits(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def as_mask(_: Any, bits: Any) -> Any:
+    """Undo `as_bits`. Higher bits are ignored."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = builder.trunc(values[0], ir.IntType(WIDTH))
+        return builder.bitcast(lanes, context.get_value_type(signature.return_type))
+
+    return _Vector(types.boolean)(types.uint64), lower
+
+
+@intrinsic
 def running_sums(_: Any, before: Any, vector: Any) -> Any:
     """Return the vector's cumulative sums, each plus the last lane of `before`."""
 
