@@ -25,13 +25,13 @@ def small() -> None:
         "proved optimum": lambda x, threads: gpuhk.solve(x, True, threads=threads).optimal,
     }
     for (name, job), counts in zip(
-        jobs.items(), ((12000, 2000, 600), (4000, 400, 80)), strict=True
+        jobs.items(), ((40000, 5000, 1600), (15000, 1200, 300)), strict=True
     ):
         for n, count in zip((20, 50, 100), counts, strict=True):
             times = []
             for seed in range(ROUNDS):
                 points = RandomClass().draw(n, seed, 0, count).data
-                assert job(points[:20], 1).all()
+                assert job(points[:40], 2).all()
                 runs = [timed(job, points, threads) for threads in (1, 2)]
                 assert all(done.all() for done, _ in runs)
                 times.append([lkh_seconds(n, 1500 // n), *(x / count for _, x in runs)])

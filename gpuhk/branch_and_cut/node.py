@@ -33,7 +33,7 @@ _MISSES = 12  # how often the simplex may pass its target without the proof clos
 # Cutting goes on while the last `_WINDOW` rounds have raised the bound by more than a share of the
 # gap that remains to the cutoff. That share is smaller at the root than at other nodes.
 _WINDOW = 4
-_ROOT_GAIN, _NODE_GAIN = 0.008, 0.22
+_ROOT_GAIN, _NODE_GAIN = 0.007, 0.25
 _ROUNDS_THAT_DROP = 1000  # idle cuts and dear edges, if the bound has risen
 # A cut with less slack is likely to bind again soon, and stays until the rows are this full.
 _NEARLY_BINDING, _FULL = 0.15, 0.75

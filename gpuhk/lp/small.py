@@ -62,7 +62,7 @@ SMALL_UP_TO = 500  # cities; beyond that, the N^2 time and memory of a table beg
 _TOLERANCE = 1e-10  # the relative gap allowed between the primal value and the proved bound
 _ROUNDING = 8 * ROUNDING_MARGIN  # the relative gap that rounding alone may leave
 # These are in the unit of length; see `_unit_of`.
-_CORE_ALPHA, _PRICING_ALPHA, _NARROWEST_MOAT, _DUAL_TOLERANCE, _CAP = 2.7, 0.05, 0.01, 1e-12, 1e5
+_CORE_ALPHA, _PRICING_ALPHA, _NARROWEST_MOAT, _DUAL_TOLERANCE, _CAP = 3.0, 0.05, 0.01, 1e-12, 1e5
 _TIED_UNIT = 1e-3  # of the mean edge
 _MOST_ROUNDS = 300
 _SPARE_ROWS = 200

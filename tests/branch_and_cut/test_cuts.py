@@ -211,7 +211,7 @@ def test_all_light_pairs_of_sets_become_dominoes(monkeypatch):
         weights = np.where(is_domino & np.tri(len(shared), dtype=bool), leaving - shared - 3, 9)
         assert found.weights == pytest.approx(weights[tuple(found.halves.T)].clip(0), abs=1e-5)
         weights[tuple(found.halves.T)] = 9
-        assert weights.min(initial=9) > 0.37
+        assert weights.min(initial=9) > 0.34
         counts.append(len(sets.leaving))
         return found
 

@@ -57,7 +57,7 @@ from gpuhk.structures.bits import (
 )
 from gpuhk.structures.sorting import ascending, roughly_ascending
 
-_HEAVIEST = 0.87  # a circuit must weigh less; its violation is 1 less its weight
+_HEAVIEST = 0.85  # a circuit must weigh less; its violation is 1 less its weight
 # This is added per domino when circuits are ranked, so that sparse rows come first.
 _DOMINO_SURCHARGE = 0.01
 _HIGHEST_RANK = 1.5  # about the largest weight with its noise

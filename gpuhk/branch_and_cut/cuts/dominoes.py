@@ -28,7 +28,7 @@ from gpuhk.runtime.jit.decorators import (
 from gpuhk.runtime.jit.simd import WIDTH, as_bits, as_mask, load, repeated, store, where
 from gpuhk.structures.bits import ONE, has, lowest_bit, toggle
 
-_HEAVIEST = 0.38  # a domino is light if its weight is below this
+_HEAVIEST = 0.35  # a domino is light if its weight is below this
 _DOMINOES_PER_NODE = 100  # the most that are stored
 
 

@@ -19,7 +19,7 @@ from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.structures.bits import has, toggle, words_for
 from gpuhk.structures.keys import mask_for
 
-_LOOSEST = 2.35  # a set is nearly tight if x(delta(S)) is below this
+_LOOSEST = 2.3  # a set is nearly tight if x(delta(S)) is below this
 _HOPELESS = 4.0  # a set grows no further if x(delta(S)) is above this
 _LARGEST = 60  # nodes
 _SETS_PER_NODE = 30  # the most that are stored

@@ -22,10 +22,17 @@ from gpuhk.lp.simplex.entries import MOST_DOMINOES
 from gpuhk.lp.simplex.pool import Pool, add_terms, multiples_of
 from gpuhk.lp.simplex.vectors import padded_zeros
 from gpuhk.runtime.jit.arrays import Bools, Floats, Floats2D, Int32s, Uint32s, Uint32s2D
-from gpuhk.runtime.jit.decorators import jitable_inline, njit_alloc, njit_cached, njit_inline
+from gpuhk.runtime.jit.decorators import (
+    jitable_inline,
+    njit_alloc,
+    njit_cached,
+    njit_inline,
+    unsigned,
+)
 
 FRACTIONAL = 1e-6  # an x is fractional if it is farther than this from both 0 and 1
 _LARGEST_DUAL = 1e280  # a larger one, or NaN, counts as zero, so that every sum is finite
+_VECTORS = 7  # the rows of `Programme.by_variable`
 _NEW_NORM = 23.0  # a guess at the norm of a new cut's slack
 
 
@@ -78,7 +85,7 @@ def _blank(n: int, shift: int, edge_count: int, cut_count: int) -> Programme:
     rows = n + shift + cut_count
     edges, cuts = np.empty((edge_count, 2), np.uint32), np.empty(cut_count, np.int32)
     size, basic = edge_count + rows, np.empty(rows, np.uint32)
-    whole = padded_zeros(7, size)
+    whole = padded_zeros(_VECTORS, size)
     problem = whole[0][:size], whole[1][:size], whole[2][:size]
     solution = whole[3][:size], whole[4][:size], whole[5][:size], whole[6][:size]
     return Programme(n, shift, edges, cuts, basic, whole, *problem, *solution)
@@ -117,14 +124,14 @@ def revised(
     new_first_cut = kept_edges + len(edges) + end_count(lp)
     new = _blank(lp.n, lp.shift, kept_edges + len(edges), count - new_first_cut + len(cuts))
     for j in range(len(lp.x)):
-        k = numbers[j]
-        if k >= 0:
-            for row in range(len(lp.by_variable)):
+        if numbers[j] >= 0:
+            k = unsigned(numbers[j])
+            for row in range(_VECTORS):
                 new.by_variable[row, k] = lp.by_variable[row, j]
             if j < old_edges:
                 new.edges[k, 0], new.edges[k, 1] = lp.edges[j, 0], lp.edges[j, 1]
             elif j >= first_cut:
-                new.cuts[k - new_first_cut] = lp.cuts[j - first_cut]
+                new.cuts[numbers[j] - new_first_cut] = lp.cuts[j - first_cut]
     for e in range(len(edges)):
         k = kept_edges + e
         new.edges[k, 0], new.edges[k, 1] = edges[e, 0], edges[e, 1]
