@@ -39,7 +39,7 @@ _ROUNDS_THAT_DROP = 1000  # idle cuts and dear edges, if the bound has risen
 _NEARLY_BINDING, _FULL = 0.15, 0.75
 _PRICE_EVERY = 5  # rounds at the root
 _EDGES_PER_CITY = 3.5  # that the root keeps
-_POLISH_EVERY = 10  # at one node in this many, local search starts from a fractional solution
+_POLISH_EVERY = 5  # at one node in this many, local search starts from a fractional solution
 
 ROUNDS, NODES = range(2)
 

@@ -24,7 +24,7 @@ from gpuhk.structures.sorting import ascending
 
 # So many edges are tried, and one more per so many cities, as a larger node takes longer to solve.
 _FEWEST, _CITIES_PER_CANDIDATE, _MOST = 3, 60, 8
-_PIVOTS = 18  # per trial
+_PIVOTS = 14  # per trial
 
 
 @jitable

@@ -31,7 +31,7 @@ from gpuhk.structures.sorting import ascending
 LATELY = 8  # rounds; a cut that has been in no LP for longer is not tried again
 FORGOTTEN = -LATELY - 1
 # A round adds at most max(_FEWEST, N / _CITIES_PER_CUT) cuts.
-_FEWEST, _CITIES_PER_CUT = 40, 8
+_FEWEST, _CITIES_PER_CUT = 12, 8
 _SPARSE = 120  # the smoothed point gives too few cuts if there is not even one for so many cities
 _NEARLY_ONE = 0.013  # the tolerance for shrinking at the smoothed point
 SMALL_UP_TO = 200  # cities; beyond that the LP costs so much that tightening its cuts pays

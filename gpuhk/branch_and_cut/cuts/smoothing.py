@@ -21,7 +21,7 @@ from gpuhk.runtime.jit.simd import greater, lesser
 _PULL, _SHARE = 0.1, 0.13
 _SCALE = 3.5  # in the instance's unit of length
 # The shifts come from so many steps of Newton's method, for all ends at once and therefore damped.
-_STEPS, _DAMPING = 7, 0.6
+_STEPS, _DAMPING = 5, 0.6
 
 
 @njit_cached

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.branch_and_cut.cuts.inequalities import VIOLATION
 from gpuhk.branch_and_cut.cuts.support import Support, across, node_count
 from gpuhk.lp.cuts import Ragged, range_of, with_capacity
 from gpuhk.lp.simplex.vectors import copy_into
@@ -21,6 +20,7 @@ from gpuhk.structures.keys import mask_for
 
 _LOOSEST = 2.3  # a set is nearly tight if x(delta(S)) is below this
 _HOPELESS = 4.0  # a set grows no further if x(delta(S)) is above this
+_VIOLATED = 1.92  # a set gives a subtour cut if x(delta(S)) is below this
 _LARGEST = 60  # nodes
 _SETS_PER_NODE = 30  # the most that are stored
 
@@ -122,7 +122,7 @@ def violated_sets(support: Support, sets: Sets, most: int) -> Ragged:
     """List the cities of up to `most` sets whose subtour cuts are violated."""
     starts, cities, count = np.zeros(most + 1, np.int32), np.empty(0, np.int32), 0
     for k in range(len(sets.leaving)):
-        if sets.leaving[k] < 2.0 - VIOLATION and count < most:
+        if sets.leaving[k] < _VIOLATED and count < most:
             cities, end = with_capacity(cities, starts[count] + len(support.node)), starts[count]
             for city, node in enumerate(support.node):
                 cities[end] = city

@@ -29,6 +29,7 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
+from gpuhk.runtime.jit.simd import greater
 
 
 class Work(NamedTuple):
@@ -103,9 +104,13 @@ def start_afresh(lp: Programme, factors: Factors, work: Work, tolerance: float) 
     """Factorise the basis, and compute the reduced costs and x without the errors of pivots."""
     _factorise_basis(lp, factors, work)
     copy_into(lp.reduced, lp.costs)
-    for _ in range(2):  # the second pass is iterative refinement
+    for is_refinement in (False, True):
+        error = 0.0
         for place in range(len(lp.basic)):
             work.vector[place] = lp.reduced[lp.basic[place]]
+            error = greater(abs(work.vector[place]), error)
+        if is_refinement and error < 0.1 * tolerance:
+            break
         solve_transposed(factors, work.vector)
         combine_rows(lp, work, 0.0)
         add_multiple(lp.reduced, -1.0, work.row)

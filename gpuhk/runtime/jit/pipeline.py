@@ -4,6 +4,8 @@ Numba optimises every function and generates its machine code, and then does bot
 caller. But a function that Python cannot call needs no machine code of its own. Here it stays as
 unoptimised LLVM code until it has been linked into a kernel. That about halves the time to compile.
 
+Kernels also count references to arrays without atomic instructions; see `_PLAIN_COUNTING`.
+
 Only this project's functions use this pipeline. Numba's settings are not touched.
 """
 
