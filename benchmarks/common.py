@@ -34,20 +34,21 @@ def shared() -> Path:
     return Path(sys.argv[1])
 
 
-def tsplib(fewest: int, most: int) -> list[Known]:
-    with open(shared() / "reference" / "tsplib_hk.csv") as file:
+def tsplib(fewest: int, most: int, folder: Path | None = None) -> list[Known]:
+    folder = folder or shared()
+    with open(folder / "reference" / "tsplib_hk.csv") as file:
         rows = [row for row in csv.DictReader(file) if fewest <= int(row["n"]) <= most]
     keys = ("hk", "optimum", "concorde_seconds")
-    return [
-        Known(gpuhk.load(tsplib_file(row["name"])), *(float(row[k]) for k in keys)) for row in rows
-    ]
+    files = (gpuhk.load(folder / "tsplib" / f"{row['name']}.tsp") for row in rows)
+    return [Known(x, *(float(row[k]) for k in keys)) for x, row in zip(files, rows, strict=True)]
 
 
-def hard() -> list[tuple[gpuhk.Instance, float]]:
+def hard(folder: Path | None = None) -> list[tuple[gpuhk.Instance, float]]:
     """National, VLSI and clustered files on which an ascent is apt to stall."""
-    with open(shared() / "reference" / "hard_hk.csv") as file:
+    folder = folder or shared()
+    with open(folder / "reference" / "hard_hk.csv") as file:
         return [
-            (gpuhk.load(shared() / "hard" / f"{row['name']}.tsp"), float(row["hk"]))
+            (gpuhk.load(folder / "hard" / f"{row['name']}.tsp"), float(row["hk"]))
             for row in csv.DictReader(file)
         ]
 

@@ -2,7 +2,7 @@
 
 A *group* is the instances of one kind and size. The shapes and the awkward costs are split by
 family: every other one is searched on, and the rest are *held out* for the report. The report's
-instances also have other seeds.
+instances also have other seeds, and it may add TSPLIB's and the hard files.
 """
 
 import runpy
@@ -12,11 +12,15 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
+from common import hard, tsplib
 
 import gpuhk
+from gpuhk.ascent.stacks import bound_stack
 from gpuhk.instances.random.families import RandomClass
+from gpuhk.stream import jobs
 
 LOOSE = 5e-4  # a settled bound should not be further short
 # The cities in a group, as shares of those in the uniform one. The others take longer per city.
@@ -36,6 +40,7 @@ class Group(NamedTuple):
 
 class Trial(NamedTuple):
     seconds: float  # of this process, with any LPs that finish ascents in doubt
+    steps: int  # of all ascents; unlike the time, this is free of noise
     shortfalls: np.ndarray  # as shares of the exact bounds
     loose: int  # the number of bounds that are settled, but over LOOSE short
 
@@ -54,6 +59,17 @@ def draw_group(folder: Path, kind: str, n: int, cities: int, seed: int, held_out
         batches = [partial(gpuhk.batch, data, path=kind == "paths")]
     exact = [batch(method="exact", threads=1).values for batch in batches]
     return Group(kind, n, batches, np.concatenate(exact))
+
+
+def file_groups(folder: Path) -> list[Group]:
+    """Return the files with tabulated bounds. Here a group's `n` is its largest size."""
+    parts = [("TSPLIB", tsplib(*x, folder)) for x in ((1, 1000), (1001, 5000), (5001, 10**6))]
+    groups = []
+    for kind, rows in [*parts, ("hard", hard(folder))]:
+        instances, exact = [row[0] for row in rows], np.array([row[1] for row in rows])
+        n = max(instance.n for instance in instances)
+        groups.append(Group(kind, n, [partial(gpuhk.batch, instances)], exact))
+    return groups
 
 
 def _recipes(folder: Path, kind: str) -> list[Callable[[int, int], Any]]:
@@ -88,10 +104,18 @@ def _with_a_shortfall(instances: list[gpuhk.Instance]) -> list[gpuhk.Instance]:
 
 def run_trial(group: Group, effort: str) -> Trial:
     """Bound the group with the present constants, on one thread."""
-    began = time.process_time()
-    found = [batch(backend="cpu", effort=effort, threads=1) for batch in group.batches]
-    seconds = time.process_time() - began
+    steps = []
+
+    def counting(*arguments: Any) -> Any:
+        bounds, backend = bound_stack(*arguments)
+        steps.append(bounds.steps.sum())
+        return bounds, backend
+
+    with patch.object(jobs, "bound_stack", counting):
+        began = time.process_time()
+        found = [batch(backend="cpu", effort=effort, threads=1) for batch in group.batches]
+        seconds = time.process_time() - began
     values = np.concatenate([x.values for x in found])
     settled = np.concatenate([x.settled for x in found])
     shortfalls = np.clip((group.exact - values) / np.abs(group.exact), 0.0, 1.0)
-    return Trial(seconds, shortfalls, int((settled & (shortfalls > LOOSE)).sum()))
+    return Trial(seconds, sum(steps), shortfalls, int((settled & (shortfalls > LOOSE)).sum()))

@@ -19,7 +19,7 @@ from pathlib import Path
 import cma
 import constants
 import numpy as np
-from trials import KINDS, Group, Trial, draw_group, run_trial
+from trials import KINDS, Group, Trial, draw_group, file_groups, run_trial
 
 import gpuhk
 from gpuhk.stream import jobs
@@ -35,11 +35,13 @@ def parse_options() -> argparse.Namespace:
     add = parser.add_argument
     add("folder", type=Path, help="the folder with reference/shapes.py and costs/families.py")
     add("--list", action="store_true", help="print the constants' names and values, and stop")
-    add("--search", nargs="+", default=[], metavar="PATTERN", help="the constants to search")
+    searched = "the constants to search; those of a word such as A+B move by the same factor"
+    add("--search", nargs="+", default=[], metavar="PATTERN", help=searched)
     tried = "values to try or to start from; each --set is a run of its own"
     add("--set", nargs="+", action="append", metavar="NAME=VALUE", help=tried)
     add("--sizes", nargs="+", type=int, default=[20, 100, 500], metavar="N")
-    add("--kinds", nargs="+", choices=KINDS, default=KINDS[:5])
+    add("--kinds", nargs="*", choices=KINDS, default=KINDS[:5])
+    add("--files", action="store_true", help="also report on the folder's TSPLIB and hard files")
     add("--effort", choices=("fast", "default", "tight"), default="default")
     add("--alone", action="store_true", help="leave out the LP that finishes an ascent in doubt")
     add("--shortfall", type=float, help="the mean allowed on uniform points, in %%; else today's")
@@ -78,11 +80,13 @@ def score(
     return float(np.average(terms, weights=weights))
 
 
-def search(options: argparse.Namespace, today: Values, start: Values, names: list[str]) -> Values:
+def search(
+    options: argparse.Namespace, today: Values, start: Values, names: list[list[str]]
+) -> Values:
     """Return the mean of the last generation, which noise misleads less than its best sample."""
 
     def values_at(point: np.ndarray) -> Values:
-        moved = zip(names, point, strict=True)
+        moved = ((name, x) for tied, x in zip(names, point, strict=True) for name in tied)
         return start | {name: float(f"{start[name] * math.exp(x):.3g}") for name, x in moved}
 
     constants.set_values(today)
@@ -102,7 +106,9 @@ def search(options: argparse.Namespace, today: Values, start: Values, names: lis
 
 def report(options: argparse.Namespace, groups: list[Group], today: Values, found: Values) -> None:
     print("changed:", *(f"{name}={x:g}" for name, x in found.items() if x != today[name]))
-    print("held out        count   time   mean shortfall %   worst shortfall %   loose but settled")
+    print(
+        "held out        count   time  steps   mean shortfall %   worst shortfall %   loose but settled"
+    )
     for group in groups:
         rounds = [
             [trials_with(values, [group], options.effort)[0] for values in (today, found)]
@@ -111,6 +117,7 @@ def report(options: argparse.Namespace, groups: list[Group], today: Values, foun
         ratio, (old, new) = np.median([b.seconds / a.seconds for a, b in rounds]), rounds[0]
         print(
             f"{group.kind:9} {group.n:5} {len(group.exact):5} {ratio:6.3f}",
+            f"{new.steps / old.steps:6.3f}",
             f"  {100 * old.shortfalls.mean():.4f} to {100 * new.shortfalls.mean():.4f}",
             f"   {100 * old.shortfalls.max():.4f} to {100 * new.shortfalls.max():.4f}",
             f"  {old.loose} to {new.loose}",
@@ -122,6 +129,12 @@ def named(pattern: str, today: Values) -> list[str]:
     if not (names := fnmatch.filter(today, pattern)):
         raise SystemExit(f"no constant is named {pattern}; --list shows them all")
     return names
+
+
+def dimensions(word: str, today: Values) -> list[list[str]]:
+    """Return the names that each of the search's dimensions moves, for one word of --search."""
+    names = [name for pattern in word.split("+") for name in named(pattern, today)]
+    return [names] if "+" in word else [[name] for name in names]
 
 
 def with_settings(today: Values, words: list[str]) -> Values:
@@ -140,9 +153,10 @@ def main() -> None:
         return
     if options.alone:
         jobs.settle = lambda *_: None
-    names = list(dict.fromkeys(name for x in options.search for name in named(x, today)))
+    names = [tied for word in options.search for tied in dimensions(word, today)]
     starts = [with_settings(today, words) for words in options.set or [[]]]
     held_out = draw_groups(options, held_out=True)
+    held_out += file_groups(options.folder) if options.files else []
     trials_with(today, held_out, options.effort)  # compiles the kernels
     for start in starts:
         report(options, held_out, today, search(options, today, start, names) if names else start)
