@@ -19,8 +19,8 @@ from common import hard, tsplib
 
 import gpuhk
 from gpuhk.ascent.stacks import bound_stack
+from gpuhk.bounds import settling
 from gpuhk.instances.random.families import RandomClass
-from gpuhk.stream import jobs
 
 LOOSE = 5e-4  # a settled bound should not be further short
 # The cities in a group, as shares of those in the uniform one. The others take longer per city.
@@ -111,7 +111,7 @@ def run_trial(group: Group, effort: str) -> Trial:
         steps.append(bounds.steps.sum())
         return bounds, backend
 
-    with patch.object(jobs, "bound_stack", counting):
+    with patch.object(settling, "bound_stack", counting):
         began = time.process_time()
         found = [batch(backend="cpu", effort=effort, threads=1) for batch in group.batches]
         seconds = time.process_time() - began

@@ -22,7 +22,7 @@ import numpy as np
 from trials import KINDS, Group, Trial, draw_group, file_groups, run_trial
 
 import gpuhk
-from gpuhk.stream import jobs
+from gpuhk.bounds import settling
 
 Values = dict[str, float]
 
@@ -106,9 +106,7 @@ def search(
 
 def report(options: argparse.Namespace, groups: list[Group], today: Values, found: Values) -> None:
     print("changed:", *(f"{name}={x:g}" for name, x in found.items() if x != today[name]))
-    print(
-        "held out        count   time  steps   mean shortfall %   worst shortfall %   loose but settled"
-    )
+    print("held out        count   time  steps   mean shortfall %   worst shortfall %   loose")
     for group in groups:
         rounds = [
             [trials_with(values, [group], options.effort)[0] for values in (today, found)]
@@ -152,7 +150,7 @@ def main() -> None:
         print(*(f"{name}={value:g}" for name, value in today.items()), sep="\n")
         return
     if options.alone:
-        jobs.settle = lambda *_: None
+        settling.settle = lambda *_: None
     names = [tied for word in options.search for tied in dimensions(word, today)]
     starts = [with_settings(today, words) for words in options.set or [[]]]
     held_out = draw_groups(options, held_out=True)

@@ -25,28 +25,31 @@ from gpuhk.instances.stack import Stack
 from gpuhk.one_tree.rounding import ROUNDING_MARGIN
 from gpuhk.runtime.threads import Deadline
 
+_Efforts = tuple[str, str]  # for symmetric instances and for asymmetric ones
+
 
 def bound_stack(
-    stack: Stack, choice: Choice, effort: str, monitor: np.ndarray
+    stack: Stack, choice: Choice, effort: str, monitor: np.ndarray, directed_effort: str = ""
 ) -> tuple[Bounds, str]:
     """Return the bounds and the back end's name. An infinite value shows that no tour exists.
 
     If the stack has fixed edges, or mixes symmetric and asymmetric instances, the penalties are an
-    object array with one array per instance.
+    object array with one array per instance. Asymmetric ones get `directed_effort`, if it is given.
     """
+    efforts = (effort, directed_effort or effort)
     if choice.backend_for(stack.n).name != "cuda" or stack.n < 4 or stack.ends:
         stack = stack.on_host()
     if stack.fixed_edges:
-        parts = [_with_fixed_edges(x, choice, effort, monitor) for x in stack]
+        parts = [_with_fixed_edges(x, choice, efforts, monitor) for x in stack]
         return _merged(np.arange(len(stack))[:, None], parts)
     if stack.directed.any() and not stack.directed.all():
         groups = [np.flatnonzero(stack.directed), np.flatnonzero(~stack.directed)]
-        parts = [_bound_one_kind(stack.chosen(x), choice, effort, monitor) for x in groups]
+        parts = [_bound_one_kind(stack.chosen(x), choice, efforts, monitor) for x in groups]
         return _merged(groups, parts)
     try:
-        return _bound_one_kind(stack, choice, effort, monitor)
+        return _bound_one_kind(stack, choice, efforts, monitor)
     except NeedsChecking:
-        return bound_stack(stack.on_host(), choice, effort, monitor)
+        return bound_stack(stack.on_host(), choice, effort, monitor, directed_effort)
 
 
 def ascend_one(instance: Instance, choice: Choice, effort: str, deadline: Deadline) -> Bounds:
@@ -63,16 +66,16 @@ def start_from(instance: Instance, bounds: Bounds, k: int = 0) -> Start:
 
 
 def _bound_one_kind(
-    stack: Stack, choice: Choice, effort: str, monitor: np.ndarray
+    stack: Stack, choice: Choice, efforts: _Efforts, monitor: np.ndarray
 ) -> tuple[Bounds, str]:
     """Bound instances without fixed edges that are all symmetric or all asymmetric."""
     if stack.ends:
-        return _bound_paths(stack, choice, effort, monitor)
+        return _bound_paths(stack, choice, efforts, monitor)
     directed = bool(stack.directed.all())
     backend = choice.backend_for(stack.n, directed)
     if stack.n < 4:
         return _shortest_tours(stack, directed), backend.name
-    bounds = backend.ascend(stack, schedule_for(effort, stack, directed), monitor)
+    bounds = backend.ascend(stack, schedule_for(efforts[directed], stack, directed), monitor)
     if stack.metric == MATRIX and isinstance(stack.data, np.ndarray):
         for k in with_forbidden_edges(stack.data):
             if exceeds_every_tour(stack.data[k], bounds.values[k]):
@@ -81,30 +84,30 @@ def _bound_one_kind(
 
 
 def _bound_paths(
-    stack: Stack, choice: Choice, effort: str, monitor: np.ndarray
+    stack: Stack, choice: Choice, efforts: _Efforts, monitor: np.ndarray
 ) -> tuple[Bounds, str]:
     """Bound the tours through a dummy, and drop its penalty. Tree metrics need no ascent."""
     is_plain = not (stack.is_tiny or stack.directed[0])
     tours = with_forced_spokes(stack) if is_plain else as_matrices(stack)
     trees = solve_tree_paths(stack, monitor) if is_plain else None
     if not trees or not len(trees.indices):
-        bounds, backend = _bound_one_kind(tours, choice, effort, monitor)
+        bounds, backend = _bound_one_kind(tours, choice, efforts, monitor)
         return bounds._replace(penalties=bounds.penalties[:, 1:]), backend
     bounds, backend = no_bounds(len(stack), stack.n), choice.backend_for(stack.n).name
     bounds.put(trees.indices, (trees.values, trees.penalties, True, 0))
     if (left := np.flatnonzero(~bounds.settled)).size:
-        some, backend = _bound_one_kind(tours.chosen(left), choice, effort, monitor)
+        some, backend = _bound_one_kind(tours.chosen(left), choice, efforts, monitor)
         bounds.put(left, some._replace(penalties=some.penalties[:, 1:]))
     return bounds, backend
 
 
 def _with_fixed_edges(
-    instance: Instance, choice: Choice, effort: str, monitor: np.ndarray
+    instance: Instance, choice: Choice, efforts: _Efforts, monitor: np.ndarray
 ) -> tuple[Bounds, str]:
     """Bound an equivalent instance without fixed edges, and drop its added cities' penalties."""
     first, tour = (1, closed(instance)) if instance.ends else (0, instance)
     try:
-        bounds, backend = _bound_one_kind(Stack.of([stand_in(tour)]), choice, effort, monitor)
+        bounds, backend = _bound_one_kind(Stack.of([stand_in(tour)]), choice, efforts, monitor)
     except Fault:  # the fixed edges leave no tour
         bounds, backend = no_bounds(1, tour.n), choice.backend.name
         bounds.values[:] = np.inf

@@ -9,8 +9,8 @@ import numpy as np
 from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.ascent.monitoring import AscentProgress, monitored
-from gpuhk.ascent.stacks import bound_stack, start_from
-from gpuhk.bounds.settling import settle, warn_of_unsettled
+from gpuhk.ascent.stacks import start_from
+from gpuhk.bounds.settling import bound_and_settle, warn_of_unsettled
 from gpuhk.instances.instance import Instance, require_instance
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.choices import BackendName, EffortName
@@ -116,8 +116,7 @@ def bound_with(
     stack = Stack.of([instance])
 
     def work(monitor: np.ndarray) -> BoundResult:
-        bounds, backend = bound_stack(stack, choice, effort, monitor)
-        settle(stack, bounds, effort, deadline, monitor)
+        bounds, backend = bound_and_settle(stack, choice, effort, deadline, monitor)
         (value, penalties), settled = start_from(instance, bounds), bool(bounds.settled[0])
         return BoundResult(value, penalties, backend, settled or not deadline.passed, settled)
 

@@ -9,7 +9,9 @@ result is proved in the same way, by a minimum 1-tree, even if the deadline stop
 
 import numpy as np
 
+from gpuhk.ascent.choice import Choice
 from gpuhk.ascent.protocol import Bounds
+from gpuhk.ascent.stacks import bound_stack
 from gpuhk.bounds.doubts import hides_under_a_constant, in_doubt
 from gpuhk.instances.metrics import MATRIX
 from gpuhk.instances.stack import Stack
@@ -17,7 +19,23 @@ from gpuhk.runtime.errors import warn
 from gpuhk.runtime.threads import Deadline, on_threads
 
 LP_UP_TO = 2000  # cities; `benchmarks/settled.py` measures how long the LP takes
+_QUICK_LP_UP_TO = 500
 _GROUPS_PER_THREAD = 4  # of instances, so that the threads end at about the same time
+
+
+def bound_and_settle(
+    stack: Stack, choice: Choice, effort: str, deadline: Deadline, monitor: np.ndarray
+) -> tuple[Bounds, str]:
+    """Run the ascents, and then `settle`. Return the bounds and the back end's name.
+
+    The LP finishes every asymmetric ascent. On the CPU and on few cities, it does so sooner than a
+    longer ascent would help it, so those ascents are fast ones.
+    """
+    is_lp_quick = stack.n <= _QUICK_LP_UP_TO and choice.backend.name == "cpu"
+    bounds, backend = bound_stack(stack, choice, effort, monitor, "fast" if is_lp_quick else effort)
+    # The CPU has a worker on each thread already, but a GPU has few, with large stacks.
+    settle(stack, bounds, effort, deadline, monitor, choice.threads if "cuda" in backend else 1)
+    return bounds, backend
 
 
 def settle(

@@ -13,7 +13,7 @@ from gpuhk.ascent.choice import Choice, choose
 from gpuhk.ascent.efforts import EFFORTS
 from gpuhk.ascent.protocol import Bounds
 from gpuhk.ascent.stacks import bound_stack
-from gpuhk.bounds.settling import settle
+from gpuhk.bounds.settling import bound_and_settle
 from gpuhk.formats.outputs.results import result_rows
 from gpuhk.instances.forbidden import no_tour
 from gpuhk.instances.stack import Stack
@@ -43,10 +43,8 @@ class Ascent:
         return map(Task, feed.stacks(self.choice.capacity))
 
     def work(self, task: Task, watch: Watch) -> Chunk:
-        bounds, backend = bound_stack(task.stack, self.choice, self.effort, watch.monitor)
-        # The CPU has a worker on each thread already, but a GPU has few, with large stacks.
-        threads = self.choice.threads if "cuda" in backend else 1
-        settle(task.stack, bounds, self.effort, watch.deadline, watch.monitor, threads)
+        limits = (watch.deadline, watch.monitor)
+        bounds, backend = bound_and_settle(task.stack, self.choice, self.effort, *limits)
         more = {"settled": bounds.settled}
         if self.is_timed:
             more["finished"] = bounds.settled | (not watch.deadline.passed)
