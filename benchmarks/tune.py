@@ -44,6 +44,7 @@ def parse_options() -> argparse.Namespace:
     add("--files", action="store_true", help="also report on the folder's TSPLIB and hard files")
     add("--effort", choices=("fast", "default", "tight"), default="default")
     add("--alone", action="store_true", help="leave out the LP that finishes an ascent in doubt")
+    add("--by-steps", action="store_true", help="search for the fewest steps, which has no noise")
     add("--shortfall", type=float, help="the mean allowed on uniform points, in %%; else today's")
     add("--cities", type=int, default=100_000, help="in a group of uniform instances")
     add("--generations", type=int, default=30)
@@ -67,15 +68,16 @@ def trials_with(values: Values, groups: list[Group], effort: str) -> list[Trial]
 
 
 def score(
-    groups: list[Group], trials: list[Trial], today: list[Trial], given: float | None
+    groups: list[Group], trials: list[Trial], today: list[Trial], options: argparse.Namespace
 ) -> float:
-    """Return the objective of this module's docstring. `given` is the uniform points' shortfall."""
-    terms, weights = [], []
+    """Return the objective of this module's docstring."""
+    terms, weights, given = [], [], options.shortfall
     for group, new, old in zip(groups, trials, today, strict=True):
         is_uniform = group.kind == "uniform"
         allowed = given / 100 if is_uniform and given else old.shortfalls.mean()
         excess = (new.shortfalls.mean() + _NEGLIGIBLE) / (allowed + _NEGLIGIBLE)
-        terms.append(math.log(new.seconds / old.seconds * max(excess, 1.0)))
+        cost = new.steps / old.steps if options.by_steps else new.seconds / old.seconds
+        terms.append(math.log(cost * max(excess, 1.0)))
         weights.append(_UNIFORM_WEIGHT if is_uniform else 1.0)
     return float(np.average(terms, weights=weights))
 
@@ -98,7 +100,7 @@ def search(
     for generation in range(options.generations):
         points = strategy.ask()
         tried = (trials_with(values_at(x[: len(names)]), groups, options.effort) for x in points)
-        scores = [score(groups, trials, before, options.shortfall) for trials in tried]
+        scores = [score(groups, trials, before, options) for trials in tried]
         strategy.tell(points, scores)
         print(f"generation {generation + 1}: median score {np.median(scores):+.3f}", flush=True)
     return values_at(strategy.mean[: len(names)])
@@ -106,7 +108,7 @@ def search(
 
 def report(options: argparse.Namespace, groups: list[Group], today: Values, found: Values) -> None:
     print("changed:", *(f"{name}={x:g}" for name, x in found.items() if x != today[name]))
-    print("held out        count   time  steps   mean shortfall %   worst shortfall %   loose")
+    print("held out        count   time    mean steps   mean shortfall %   worst shortfall %   loose")
     for group in groups:
         rounds = [
             [trials_with(values, [group], options.effort)[0] for values in (today, found)]
@@ -115,7 +117,7 @@ def report(options: argparse.Namespace, groups: list[Group], today: Values, foun
         ratio, (old, new) = np.median([b.seconds / a.seconds for a, b in rounds]), rounds[0]
         print(
             f"{group.kind:9} {group.n:5} {len(group.exact):5} {ratio:6.3f}",
-            f"{new.steps / old.steps:6.3f}",
+            f"{old.steps / len(group.exact):5.0f} to {new.steps / len(group.exact):3.0f}",
             f"  {100 * old.shortfalls.mean():.4f} to {100 * new.shortfalls.mean():.4f}",
             f"   {100 * old.shortfalls.max():.4f} to {100 * new.shortfalls.max():.4f}",
             f"  {old.loose} to {new.loose}",
