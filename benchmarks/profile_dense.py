@@ -11,7 +11,7 @@ from gpuhk.ascent.cpu.dense import ascend, exact, scales, sets, step, trees
 from gpuhk.ascent.cpu.dense.slots import Workspace, new_workspace
 from gpuhk.ascent.efforts import schedule_for
 from gpuhk.ascent.protocol import new_monitor, no_bounds
-from gpuhk.ascent.schedule import CLUSTER_WEIGHT
+from gpuhk.ascent.schedule import SET_WEIGHT
 from gpuhk.instances.random.families import RandomClass
 from gpuhk.spatial.costs import CostRule
 from gpuhk.spatial.inputs import kernel_input
@@ -33,15 +33,15 @@ def repeat(part: int, rule: CostRule, data: np.ndarray, workspace: Workspace) ->
                 step._move_cities(slots[s], 1e-9)
                 sets.move_sets(slots[s], clusters[s], 1e-9, np.bool_(False))
             elif part == 3:
-                sets.find_clusters(slots[s], clusters[s], CLUSTER_WEIGHT)
+                sets.find_clusters(slots[s], clusters[s], SET_WEIGHT)
             elif part == 4:
                 exact.tabulate(rule, data[s], axes, costs[s])
             elif part == 5:
                 exact.span_exactly(slots[s], costs[s])
             elif part == 6:
-                scales.set_scales(slots[s], costs[s], 0.2)
+                scales.set_scales(slots[s], costs[s], np.bool_(False), 0.2)
             else:
-                trees.pack_costs(slots[s], costs[s], keys[s])
+                trees.pack_costs(slots[s], costs[s], np.bool_(False), keys[s])
         if part == 0:
             trees.complete_trees(slots, keys)
 

@@ -108,7 +108,7 @@ def search(
 
 def report(options: argparse.Namespace, groups: list[Group], today: Values, found: Values) -> None:
     print("changed:", *(f"{name}={x:g}" for name, x in found.items() if x != today[name]))
-    print("held out        count   time    mean steps   mean shortfall %   worst shortfall %   loose")
+    print("held out        count   time   mean steps   mean shortfall %  worst shortfall %   loose")
     for group in groups:
         rounds = [
             [trials_with(values, [group], options.effort)[0] for values in (today, found)]
@@ -152,7 +152,7 @@ def main() -> None:
         print(*(f"{name}={value:g}" for name, value in today.items()), sep="\n")
         return
     if options.alone:
-        settling.settle = lambda *_: None
+        settling.settle, settling.QUICK_LP_UP_TO = lambda *_: None, 0
     names = [tied for word in options.search for tied in dimensions(word, today)]
     starts = [with_settings(today, words) for words in options.set or [[]]]
     held_out = draw_groups(options, held_out=True)

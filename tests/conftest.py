@@ -97,5 +97,5 @@ def write(tmp_path):
 @pytest.fixture
 def ascent_alone(monkeypatch):
     """`bound` and `batch` without the LP, which would hide the faults of an ascent."""
-    for module in ("gpuhk.bounds.api", "gpuhk.stream.jobs"):
-        monkeypatch.setattr(f"{module}.settle", lambda *_: None)
+    monkeypatch.setattr("gpuhk.bounds.settling.settle", lambda *_: None)
+    monkeypatch.setattr("gpuhk.bounds.settling.QUICK_LP_UP_TO", 0)

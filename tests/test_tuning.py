@@ -17,8 +17,9 @@ assert scale() == today["CLUSTER_FLOOR"]
 constants.set_values(tune.with_settings(today, ["CLUSTER_FLOOR=7", "EFFORTS.*.steps=5"]))
 assert scale() == 7 and len(scale.signatures) == 1
 assert {effort.steps for effort in efforts.EFFORTS.values()} == {5}
-assert tune.dimensions("*_TAIL", today) == [["LINEAR_TAIL"], ["RESTART_TAIL"]]
-assert tune.dimensions("RUNAWAY+*_TAIL", today) == [["RUNAWAY", "LINEAR_TAIL", "RESTART_TAIL"]]
+tails = ["LINEAR_TAIL", "RESTART_TAIL"]
+assert tune.dimensions("*_TAIL", today) == [[name] for name in tails]
+assert tune.dimensions("WIDEST_MOAT+*_TAIL", today) == [["WIDEST_MOAT", *tails]]
 """
 
 

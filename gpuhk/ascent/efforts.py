@@ -21,7 +21,7 @@ _FREE_END_SLOWDOWN, _FEW, _SHORT_PATH_SCALE = 1.25, 32, 0.4
 _SMALL = 384
 # The part of a city's step scale that all cities share, in units. A matrix need not be geometric.
 # Its clusters help less, so its single cities get a larger scale.
-_UNIT_SCALES = {"points": 0.205, "matrix": 0.83, "directed": 0.6}
+_UNIT_SCALES = {"points": 0.225, "matrix": 0.91, "directed": 0.6}
 # Factors on an effort's settings for asymmetric costs, where two penalties per city make twice the
 # noise. The steps are smaller, and a restart takes more of them.
 _DIRECTED = {"first_size": 0.6, "slowdown": 0.5, "restart_steps": 2.0}
@@ -42,8 +42,7 @@ class Factors(NamedTuple):
 _BY_SIZE = {
     20: Factors(0.8, 7.0, 1.0),
     100: Factors(0.95, 2.0, 1.0),
-    316: Factors(1.75, 1.4, 1.0),
-    _SMALL: Factors(1.7, 1.4, 1.0),
+    _SMALL: Factors(1.8, 1.4, 1.0),
     500: Factors(1.1, 2.4, 1.0),
     1000: Factors(1.15, 1.7, 1.0),
     2000: Factors(1.25, 1.55, 1.2),

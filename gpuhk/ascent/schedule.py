@@ -27,7 +27,7 @@ tour. `bounds/doubts.py` adds the doubts that come from the instance itself.
 Every ascent ends. Each step adds to the progress at least at the slowest speed, and progress is put
 back only at the one restart and at a retry, of which an effort allows a fixed number.
 
-The constants come from a numerical search for the least shortfall per step.
+`benchmarks/tune.py` searches the constants, and shows what each of them is worth.
 """
 
 from types import SimpleNamespace
@@ -40,7 +40,7 @@ from gpuhk.runtime.jit.arrays import Floats, Int32s
 # Studies name their ascent by this number and by the values of all constants here and in
 # `efforts.py`. Raise it when a change to the code moves the values that
 # `tests/ascent/test_revision.py` records.
-REVISION = 1
+REVISION = 2
 
 # Subgradients are clipped to these sizes.
 CITY_SUBGRADIENT_LIMIT, SET_SUBGRADIENT_LIMIT = 9.0, 3.0
@@ -53,8 +53,7 @@ FIRST_MOMENTUM_LIMIT = 0.65
 # A length is a cost less a base. The base is zero, or this quantile of the costs in the minimum
 # spanning tree if that is negative.
 BASE_QUANTILE = 0.1
-# An instance's unit of length is a weighted sum of the median and the mean length in that tree.
-UNIT_OF_MEDIAN = 1.1
+# An instance's unit of length is the median length in that tree, plus this share of the mean.
 UNIT_OF_MEAN = 1e-3
 SAME_LENGTH = 1e-5  # see `is_grid`
 # A city's step scale is `Schedule.unit_scale` units plus this share of its second shortest edge.
@@ -72,18 +71,17 @@ UNIT_OF_LOCAL_MEAN = 0.1
 
 # A cluster's *moat* is the weight at which it is joined to another, less that at which it formed.
 # Its step scale is this share of its moat, in the first stage and in the later ones.
-FIRST_CLUSTER_WEIGHT, CLUSTER_WEIGHT = 0.8, 0.11
+FIRST_CLUSTER_WEIGHT, SET_WEIGHT = 0.8, 0.11
 # A floor is added, in full for moats of FULL_FLOOR_MOAT and more. A cluster whose moat is below
 # NARROWEST_MOAT does not move. All three are in units.
-CLUSTER_FLOOR = 0.16
-FULL_FLOOR_MOAT = 0.167
-NARROWEST_MOAT = 0.03
+CLUSTER_FLOOR = 0.176
+FULL_FLOOR_MOAT = 0.184
+NARROWEST_MOAT = 0.033
 # On the CPU, a cluster of so many cities has the lower weight from the start. The higher
 # one would move a whole region too far, relative to the few cities outside it.
 LARGE_CLUSTER = 400
-# A subtree's step scale is this share of the edge that it hangs from. With alternating signs, which
-# move neighbours apart, no edge counts as longer than the unit.
-SUBTREE_WEIGHT = 0.1
+# A subtree's step scale is SET_WEIGHT times the edge that it hangs from. With alternating signs,
+# which move neighbours apart, no edge counts as longer than the unit.
 # That scale is damped where the subtree's subgradient keeps changing its sign, as it does across a
 # wide border. Moving the subtree would only add noise there. See `signal_share`.
 SQUARE_RATE, LARGEST_SQUARE = 0.1, 50.0
@@ -104,14 +102,9 @@ SLOWEST_SPEED, OPENING_SPEED = 0.1, 0.25
 
 # A pricing gap causes a retry if it exceeds `Schedule.tolerance` + EARLY_TOLERANCE * r^3.
 EARLY_TOLERANCE = 0.1
-# A larger gap than this means that the penalties have run away because candidates were missing.
-# They are then replaced by the best ones that have been proved.
-RUNAWAY = 0.1
-# A retry puts the progress back to where r^3 = gap / FULL_REWIND, but by LONGEST_REWIND at most.
+# A retry puts the progress back to where r^3 = gap / FULL_REWIND, but not past a checkpoint.
 FULL_REWIND = 1.4e-3
-LONGEST_REWIND = 0.3
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 8, 4096  # steps between extra checkpoints
-INTERVALS_UNTIL = 0.7  # beyond this progress, steps are too small to run away
 SAME_VALUE = 1e-7  # a tour on the candidates ends the ascent if its pricing gap is below this
 MOST_CANDIDATES = 6  # that a checkpoint chooses per city
 
@@ -194,25 +187,22 @@ def stage_is_over(schedule: Schedule, state: AscentState) -> bool:
 
 def checkpoint_is_due(schedule: Schedule, state: AscentState) -> bool:
     is_interval_over = 0 < state.checkpoint_interval <= state.steps - state.checked_steps
-    is_over = state.progress >= schedule.ends[state.stage + 1]
-    return is_over or (is_interval_over and state.checked_progress < INTERVALS_UNTIL)
+    return is_interval_over or state.progress >= schedule.ends[state.stage + 1]
 
 
-def react_to_pricing_gap(schedule: Schedule, state: AscentState, pricing_gap: float) -> bool:
-    """Retry if the gap is too large. Return whether the penalties have run away."""
+def react_to_pricing_gap(schedule: Schedule, state: AscentState, pricing_gap: float) -> None:
+    """Retry if the gap is too large."""
     left = max(1.0 - state.progress, 0.0)
     tolerated = schedule.tolerance + EARLY_TOLERANCE * left * left * left
     misled = pricing_gap > tolerated and state.retries < schedule.retries
     if misled and state.stage > 0:
         wanted = 1.0 - ((pricing_gap - schedule.tolerance) / FULL_REWIND) ** (1.0 / 3.0)
-        earliest = max(state.checked_progress, state.progress - LONGEST_REWIND)
-        state.progress = min(state.progress, max(wanted, earliest))
+        state.progress = min(state.progress, max(wanted, state.checked_progress))
     state.checkpoint_interval = (
         SHORTEST_INTERVAL if misled else min(2 * state.checkpoint_interval, LONGEST_INTERVAL)
     )
     state.retries += misled
     state.checked_progress, state.checked_steps = state.progress, state.steps
-    return misled and state.stage > 0 and pricing_gap > RUNAWAY
 
 
 def end_stage(schedule: Schedule, state: AscentState, pricing_gap: float, drift: float) -> None:

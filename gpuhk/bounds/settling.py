@@ -19,7 +19,7 @@ from gpuhk.runtime.errors import warn
 from gpuhk.runtime.threads import Deadline, on_threads
 
 LP_UP_TO = 2000  # cities; `benchmarks/settled.py` measures how long the LP takes
-_QUICK_LP_UP_TO = 500
+QUICK_LP_UP_TO = 500  # cities; see `bound_and_settle`
 _GROUPS_PER_THREAD = 4  # of instances, so that the threads end at about the same time
 
 
@@ -31,7 +31,7 @@ def bound_and_settle(
     The LP finishes every asymmetric ascent. On the CPU and on few cities, it does so sooner than a
     longer ascent would help it, so those ascents are fast ones.
     """
-    is_lp_quick = stack.n <= _QUICK_LP_UP_TO and choice.backend.name == "cpu"
+    is_lp_quick = stack.n <= QUICK_LP_UP_TO and choice.backend.name == "cpu"
     bounds, backend = bound_stack(stack, choice, effort, monitor, "fast" if is_lp_quick else effort)
     # The CPU has a worker on each thread already, but a GPU has few, with large stacks.
     settle(stack, bounds, effort, deadline, monitor, choice.threads if "cuda" in backend else 1)

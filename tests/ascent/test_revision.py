@@ -12,12 +12,12 @@ from gpuhk.study import rows
 # The sums of the values and of the steps of three instances. These are no oracle, only a record.
 # A change that moves them must also raise `schedule.REVISION`, unless it is one of a constant.
 RECORDED = {
-    1: {
-        ("uniform", 200): (31.49620013054, 308),
-        ("uniform", 1000): (68.15497550503, 335),
-        ("matrix", 200): (5.853141803175, 786),
-        ("matrix", 500): (6.070794344611, 656),
-        ("asymmetric", 100): (4.747808279952, 990),
+    2: {
+        ("uniform", 200): (31.49603656952, 300),
+        ("uniform", 1000): (68.15557999924, 328),
+        ("matrix", 200): (5.853152352612, 774),
+        ("matrix", 500): (6.070712207891, 625),
+        ("asymmetric", 100): (4.747804278915, 986),
     }
 }
 
@@ -33,8 +33,8 @@ def test_the_ascent_behaves_as_its_revision_did(family, n):
 def test_a_studys_name_for_the_ascent_follows_values_and_not_names(monkeypatch):
     digest = rows._behaviour_digest.__wrapped__
     before = digest()
-    monkeypatch.setattr(schedule, "RENAMED", schedule.RUNAWAY, raising=False)
-    monkeypatch.delattr(schedule, "RUNAWAY")
+    monkeypatch.setattr(schedule, "RENAMED", schedule.WIDEST_MOAT, raising=False)
+    monkeypatch.delattr(schedule, "WIDEST_MOAT")
     assert digest() == before
     monkeypatch.setattr(schedule, "RENAMED", 0.2)
     assert digest() != before

@@ -72,7 +72,7 @@ def test_a_city_moves_with_every_cluster_that_holds_it(n):
 
     above, root = linkage.clusters.above, n - 2
     moats = np.where(above[:-1] < root, np.r_[linkage.weights, 0][above[:-1]] - linkage.weights, 0)
-    weights = np.where(linkage.sizes < schedule.LARGE_CLUSTER, 0.5, schedule.CLUSTER_WEIGHT)
+    weights = np.where(linkage.sizes < schedule.LARGE_CLUSTER, 0.5, schedule.SET_WEIGHT)
     step_scales = np.vectorize(schedule.cluster_step_scale)(moats, weights, unit, np.inf)
     subgradient = sums_by_node(linkage.clusters, multipliers.subgradient)[:-1]
     subgradient = subgradient.clip(-schedule.SET_SUBGRADIENT_LIMIT, schedule.SET_SUBGRADIENT_LIMIT)

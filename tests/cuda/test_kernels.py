@@ -41,6 +41,7 @@ def test_warps_on_other_costs_and_on_hard_shapes(cuda):
     assert_tight([*hard, Instance.from_matrix(upper + upper.T), uniform(40, torus=True)], cuda)
 
 
+@pytest.mark.filterwarnings("ignore:.*not settled")
 @pytest.mark.parametrize("shape", ["strip", "longer strip", "ties"])
 def test_a_pool_that_overflows_loses_no_edge(cuda, shape):
     """Along a strip or among many ties, the cities propose more edges than fit into registers."""
@@ -54,8 +55,8 @@ def test_a_pool_that_overflows_loses_no_edge(cuda, shape):
         "longer strip": Instance.from_points(uniform(250).data * [1, 1e-3]),
         "ties": Instance.from_matrix(upper + upper.T),
     }[shape]
-    with pytest.warns(gpuhk.GpuhkWarning, match="not settled"):
-        assert 0.99 < gpuhk.bound(instance, cuda).value / gpuhk.exact(instance, "highs").value < 1
+    found, exact = gpuhk.bound(instance, cuda), gpuhk.exact(instance, "highs").value
+    assert (0.9995 if found.settled else 0.99) < found.value / exact < 1
 
 
 def test_blocks_of_a_few_warps(cuda):

@@ -60,7 +60,7 @@ def ascend(
             end_stage(schedule, state, 0.0, drift / magnitude)
             if state.stage == len(schedule.drifts):
                 break
-            _renew_clusters(relaxation, tree, constants.CLUSTER_WEIGHT)
+            _renew_clusters(relaxation, tree, constants.SET_WEIGHT)
             if state.restarted and not was_restarted:
                 _add_subtrees(relaxation, first_tree)
 
@@ -90,10 +90,10 @@ def _add_subtrees(relaxation: Relaxation, tree: SpanningTree) -> None:
     """Let the subtrees move the multipliers of the degrees. On a grid, each moves twice."""
     sets, signs = [], alternating_signs(tree)
     for cities, length in zip(subtrees_of(tree), relaxation.edge_lengths(tree), strict=True):
-        scale = constants.SUBTREE_WEIGHT * min(length, relaxation.widest_moat)
+        scale = constants.SET_WEIGHT * min(length, relaxation.widest_moat)
         sets.append(MovingSet(cities, scale))
         if relaxation.is_grid:
-            scale = constants.SUBTREE_WEIGHT * min(length, relaxation.unit)
+            scale = constants.SET_WEIGHT * min(length, relaxation.unit)
             sets.append(MovingSet(cities, scale, signs[cities]))
     degrees = relaxation.families[0]
     degrees.subtrees = degrees.with_first_momenta(sets)

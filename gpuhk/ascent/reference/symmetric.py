@@ -34,8 +34,7 @@ class SymmetricRelaxation:
         to_real_cities = costs[:, 1:] if is_path else costs
         first, second = np.maximum(np.partition(to_real_cities, 1)[:, :2] - self._base, 0.0).T
         first[0] = second[0] = 0.0
-        self.unit = constants.UNIT_OF_MEDIAN * (median - self._base)
-        self.unit += constants.UNIT_OF_MEAN * lengths.mean()
+        self.unit = median - self._base + constants.UNIT_OF_MEAN * lengths.mean()
         self.widest_moat = constants.WIDEST_MOAT * max(lengths.max(), second.max())
 
         pi = -(constants.FIRST_EDGE_SHARE * first + constants.SECOND_EDGE_SHARE * second)

@@ -64,7 +64,7 @@ def set_scales(slot: Slot, costs: np.ndarray, is_path: bool, unit_scale: float) 
     finest = _HEADROOM * (largest_cost - slot.origin) / cost_cap(slot)
     quantum = lesser(2 * finest, typical / _LEAST_RESOLUTION) if typical else 2 * finest
     slot.quantum = math.ldexp(0.5, math.frexp(quantum)[1])  # keeps integral costs exact
-    slot.unit = (rule.UNIT_OF_MEDIAN * median + rule.UNIT_OF_MEAN * mean) / slot.quantum
+    slot.unit = (median + rule.UNIT_OF_MEAN * mean) / slot.quantum
     slot.widest_moat = rule.WIDEST_MOAT * largest(longest) / slot.quantum
     _start_cities(slot, base, unit_scale)
     needed = greater(largest(longest), slot.second[0] - base) + base - slot.origin

@@ -135,7 +135,7 @@ def find_subtrees(slot: Slot, sets: Sets, costs: np.ndarray, longest: float) -> 
         sets.row[unsigned(low + 1)], ends[city], ends[parent] = city, low + 1, low + sizes[city]
         slot.signs[city] = -slot.signs[parent]
         length = greater(costs[city, parent] - slot.base, 0.0) / slot.quantum
-        sets.set_scales[k] = rule.SUBTREE_WEIGHT * lesser(length, longest)
+        sets.set_scales[k] = rule.SET_WEIGHT * lesser(length, longest)
     _lay_out(slot, sets)
 
 

@@ -55,7 +55,7 @@ def take_step(
         end_stage(schedule, slot, 0.0, _take_drift(slot) / magnitude)
         if slot.stage == len(schedule.drifts):
             return False
-        find_clusters(slot, clusters, rule.CLUSTER_WEIGHT)
+        find_clusters(slot, clusters, rule.SET_WEIGHT)
 
     size = step_size(schedule, slot)
     momentum_norm = _move_cities(slot, size)

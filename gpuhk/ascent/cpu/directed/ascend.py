@@ -137,7 +137,7 @@ def _take_steps(
             end_stage(schedule, state, 0.0, drift / magnitude)
             if state.stage == len(schedule.drifts):
                 return
-            clusters = _clusters(tree, degree, balance, rule.CLUSTER_WEIGHT)
+            clusters = _clusters(tree, degree, balance, rule.SET_WEIGHT)
             if state.restarted and not was_restarted:
                 subtrees = subtree_sets(first_tree, edge_lengths, degree, degree.widest_moat, ALONE)
         size = step_size(schedule, state)

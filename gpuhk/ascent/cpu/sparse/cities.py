@@ -102,7 +102,7 @@ def new_multipliers(
         longest = greater(longest, cost - base)
     for city in range(1, n):
         longest = greater(longest, _two_shortest(near, spokes, is_path, city, base)[1])
-    unit = rule.UNIT_OF_MEDIAN * (median - base) + rule.UNIT_OF_MEAN * total / len(tree_costs)
+    unit = median - base + rule.UNIT_OF_MEAN * total / len(tree_costs)
     multipliers = zero_multipliers(spokes, n, base, unit, rule.WIDEST_MOAT * longest)
     for city in range(1, n):
         first, second = _two_shortest(near, spokes, is_path, city, base)

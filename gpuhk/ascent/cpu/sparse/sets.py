@@ -76,7 +76,7 @@ def _scale_clusters(
         for node in piece_of(piece, len(step_scales)):
             above = linkage.clusters.above[node]
             moat = heights[above] - heights[node] if above < len(heights) else 0.0
-            share = weight if linkage.sizes[node] < rule.LARGE_CLUSTER else rule.CLUSTER_WEIGHT
+            share = weight if linkage.sizes[node] < rule.LARGE_CLUSTER else rule.SET_WEIGHT
             step_scales[node] = cluster_step_scale(
                 moat, share, multipliers.unit, multipliers.widest_moat
             )
@@ -101,7 +101,7 @@ def _subtree_scales(costs: Floats, edges: Uint32s, base: float, longest: float) 
     step_scales = np.empty(len(edges))
     for node in range(len(edges)):
         length = greater(costs[edges[node]] - base, 0.0)
-        step_scales[node] = rule.SUBTREE_WEIGHT * lesser(length, longest)
+        step_scales[node] = rule.SET_WEIGHT * lesser(length, longest)
     return step_scales
 
 

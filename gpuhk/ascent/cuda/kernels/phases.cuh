@@ -90,7 +90,7 @@ __device__ inline void take_measurements(const Work& w, InstanceState& s) {
         longest = greater(longest, w.heights()[k] - base);
     }
     const float mean = __fdividef(team_sum(total), count);
-    const float unit = UNIT_OF_MEDIAN * (median - base) + UNIT_OF_MEAN * mean;
+    const float unit = median - base + UNIT_OF_MEAN * mean;
     const float widest_moat = WIDEST_MOAT * team_max(longest);
     Facts& facts = w.facts();
     if (team_rank() == 0) facts = {base, unit, widest_moat, -infinity(), facts.rounding_unit};
@@ -120,13 +120,6 @@ __device__ inline float keep_the_best(const Work& w, float value, float highest)
     return value;
 }
 
-__device__ inline void return_to_the_best(const Work& w) {
-    FOR_ALL(city, 1, w.n) {
-        w.pi()[city] = w.best()[city];
-        w.momentum()[city] = 0;
-    }
-}
-
 // Compare the trial's value on the candidates with that on the complete graph. Then finish, or go
 // on to new candidates, after a retry, a restart or the end of a stage if one is due.
 // A tour without a pricing gap is a minimum 1-tree of the complete graph, so no penalties can do
@@ -138,7 +131,7 @@ __device__ inline void checkpoint(const Work& w, const Schedule& plan, InstanceS
     const float pricing_gap = __fdividef(s.candidate_value - value, size);
     state.settled = s.is_tour && pricing_gap < FLOAT32_NOISE;
     if (state.settled || plan.wraps_up) return s.finish();
-    if (state.react_to_pricing_gap(plan, pricing_gap)) return_to_the_best(w);
+    state.react_to_pricing_gap(plan, pricing_gap);
     const bool was_restarted = state.restarted;
     s.new_clusters = state.stage_is_over(plan);
     if (s.new_clusters) state.end_stage(plan, pricing_gap, __fdividef(take_drift(w), size));
@@ -194,7 +187,7 @@ __device__ inline void start_steps(const Work& w, const Schedule& plan, Instance
     prepare_edges(w);
     if (s.opening()) find_subtrees(w);
     if (s.new_clusters) {
-        find_clusters(w, s.opening() ? FIRST_CLUSTER_WEIGHT : CLUSTER_WEIGHT, widen_moats(w));
+        find_clusters(w, s.opening() ? FIRST_CLUSTER_WEIGHT : SET_WEIGHT, widen_moats(w));
         start_sets(w, w.clusters(), PlusSigns());
     }
     ROLLED for (int pattern = 0; s.new_subtrees && pattern < 2; ++pattern) {

@@ -27,23 +27,21 @@ struct AscentState {
 
     __device__ bool checkpoint_is_due(const Schedule& plan) const {
         const bool is_interval_over = checkpoint_interval > 0 && checkpoint_interval + checked_steps <= steps;
-        return stage_is_over(plan) || (is_interval_over && checked_progress < INTERVALS_UNTIL);
+        return stage_is_over(plan) || is_interval_over;
     }
 
-    __device__ bool react_to_pricing_gap(const Schedule& plan, float pricing_gap) {
+    __device__ void react_to_pricing_gap(const Schedule& plan, float pricing_gap) {
         const float left = greater(1 - progress, 0.0f);
         const float tolerated = plan.tolerance + EARLY_TOLERANCE * left * left * left;
         const bool misled = pricing_gap > tolerated && retries < plan.retries;
         if (misled && stage > 0) {
             const float wanted = 1 - cbrtf((pricing_gap - plan.tolerance) * (1 / FULL_REWIND));
-            const float earliest = greater(checked_progress, progress - LONGEST_REWIND);
-            progress = lesser(progress, greater(wanted, earliest));
+            progress = lesser(progress, greater(wanted, checked_progress));
         }
         checkpoint_interval = misled ? SHORTEST_INTERVAL : lesser(2 * int(checkpoint_interval), LONGEST_INTERVAL);
         retries += misled;
         checked_progress = progress;
         checked_steps = steps;
-        return misled && stage > 0 && pricing_gap > RUNAWAY;
     }
 
     __device__ void end_stage(const Schedule& plan, float pricing_gap, float drift) {

@@ -83,7 +83,7 @@ __device__ inline float move_clusters(const Work& w, float size) {
 // edge counts as longer than the unit.
 __device__ inline void move_subtrees(const Work& w, int pattern, float size) {
     const Sets sets = w.subtrees(pattern);
-    const float largest_scale = pattern ? SUBTREE_WEIGHT * w.facts().unit : infinity();
+    const float largest_scale = pattern ? SET_WEIGHT * w.facts().unit : infinity();
     move_sets(w, sets, size, SignPattern{w, pattern == 1}, [&](int k, float subgradient, float momentum) {
         sets.squares[k] += SQUARE_RATE * (lesser(subgradient * subgradient, LARGEST_SQUARE) - sets.squares[k]);
         return lesser(sets.step_scales[k], largest_scale) * signal_share(momentum, sets.squares[k]);
@@ -152,7 +152,7 @@ __device__ inline void find_subtrees(const Work& w) {
         sizes[city] = 1;
         next_place[city] = 1;
     }
-    FOR_ALL(k, 0, w.n - 2) sets.step_scales[k] = SUBTREE_WEIGHT * greater(w.heights()[k] - w.facts().base, 0.0f);
+    FOR_ALL(k, 0, w.n - 2) sets.step_scales[k] = SET_WEIGHT * greater(w.heights()[k] - w.facts().base, 0.0f);
     team_sync();  // the sizes are ready
     if (team_rank() == 0) lay_out_subtrees(w, sets, sizes, next_place);
 }

@@ -86,7 +86,7 @@ __device__ inline void find_directed_subtrees(const Work& w) {
     find_subtrees(w);
     FOR_ALL(k, 0, w.n - 2) {
         const int city = w.order()[k + 1];
-        w.subtrees(0).step_scales[k] += SUBTREE_WEIGHT * lesser(w.second()[city], w.second()[w.parent()[city]]);
+        w.subtrees(0).step_scales[k] += SET_WEIGHT * lesser(w.second()[city], w.second()[w.parent()[city]]);
     }
 }
 
@@ -156,7 +156,7 @@ __device__ inline void end_stage(const Parts& parts, const Schedule& plan, Insta
     const bool was_restarted = s.state.restarted;
     const float drift = take_drift(parts.degree) + take_drift(parts.balance);
     s.state.end_stage(plan, 0, __fdividef(drift, magnitude_of(parts.degree, s)));
-    renew_clusters(parts, CLUSTER_WEIGHT);
+    renew_clusters(parts, SET_WEIGHT);
     if (s.state.restarted && !was_restarted) start_sets(parts.degree, parts.degree.subtrees(0), PlusSigns());
 }
 
