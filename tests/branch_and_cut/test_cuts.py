@@ -122,7 +122,7 @@ def test_the_smoothed_point_leans_towards_edges_of_small_reduced_cost():
     lp = first_programme(N, x, np.zeros(N))
     swap = as_x(N, [(0, 1, 2, 3, 7, 6, 5, 4)]) - x  # a 2-opt move that costs nothing
     lp.x[: len(x)], lp.reduced[: len(x)] = x, np.where(swap, 0, 100 - 200 * x)
-    moved = smoothed(lp, 1.0) - x
+    moved = smoothed(lp, 1.0)[0] - x
     assert moved.max() > 0.01
     assert moved == pytest.approx(moved.max() * swap)
 

@@ -33,7 +33,6 @@ FORGOTTEN = -LATELY - 1
 # A round adds at most max(_FEWEST, N / _CITIES_PER_CUT) cuts.
 _FEWEST, _CITIES_PER_CUT = 12, 8
 _SPARSE = 120  # the smoothed point gives too few cuts if there is not even one for so many cities
-_NEARLY_ONE = 0.013  # the tolerance for shrinking at the smoothed point
 SMALL_UP_TO = 200  # cities; beyond that the LP costs so much that tightening its cuts pays
 _FRACTIONAL_WEIGHT = 3.0  # of an edge in a row's norm; the others, which move less readily, have 1
 _STEP = 0.3  # the share of the way to a chosen cut by which the point moves; see `deepest`
@@ -50,7 +49,7 @@ def separate(
     `unit` is as in `smoothed`.
     """
     most, x = min(max(_FEWEST, lp.n // _CITIES_PER_CUT), room), lp.x[: len(lp.edges)]
-    point, tolerance, enough = smoothed(lp, unit), _NEARLY_ONE, lp.n // _SPARSE + 1
+    (point, tolerance), enough = smoothed(lp, unit), lp.n // _SPARSE + 1
     for _ in range(2):
         support = shrunk_support(lp.edges, pool.at, point, tolerance)
         pool = _with_heuristic_cuts(lp, pool, support, this_round, most, random)
