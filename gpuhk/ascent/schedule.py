@@ -102,6 +102,9 @@ SLOWEST_SPEED, OPENING_SPEED = 0.1, 0.25
 
 # A pricing gap causes a retry if it exceeds `Schedule.tolerance` + EARLY_TOLERANCE * r^3.
 EARLY_TOLERANCE = 0.1
+# A larger gap than this means that the penalties have run away because candidates were missing.
+# They are then replaced by the best ones that have been proved. This matters most at fast effort.
+RUNAWAY = 0.1
 # A retry puts the progress back to where r^3 = gap / FULL_REWIND, but not past a checkpoint.
 FULL_REWIND = 1.4e-3
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 8, 4096  # steps between extra checkpoints
@@ -190,8 +193,8 @@ def checkpoint_is_due(schedule: Schedule, state: AscentState) -> bool:
     return is_interval_over or state.progress >= schedule.ends[state.stage + 1]
 
 
-def react_to_pricing_gap(schedule: Schedule, state: AscentState, pricing_gap: float) -> None:
-    """Retry if the gap is too large."""
+def react_to_pricing_gap(schedule: Schedule, state: AscentState, pricing_gap: float) -> bool:
+    """Retry if the gap is too large. Return whether the penalties have run away."""
     left = max(1.0 - state.progress, 0.0)
     tolerated = schedule.tolerance + EARLY_TOLERANCE * left * left * left
     misled = pricing_gap > tolerated and state.retries < schedule.retries
@@ -203,6 +206,7 @@ def react_to_pricing_gap(schedule: Schedule, state: AscentState, pricing_gap: fl
     )
     state.retries += misled
     state.checked_progress, state.checked_steps = state.progress, state.steps
+    return misled and state.stage > 0 and pricing_gap > RUNAWAY
 
 
 def end_stage(schedule: Schedule, state: AscentState, pricing_gap: float, drift: float) -> None:

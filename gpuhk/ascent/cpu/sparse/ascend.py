@@ -125,7 +125,8 @@ def ascend(
         state.settled = is_tour and pricing_gap < constants.SAME_VALUE
         if monitor[ORDER] or state.settled:
             break
-        react_to_pricing_gap(schedule, state, pricing_gap)
+        if react_to_pricing_gap(schedule, state, pricing_gap):
+            _reset_penalties(multipliers, best)
         if stage_is_over(schedule, state):
             was_restarted = state.restarted
             end_stage(schedule, state, pricing_gap, drift_of(multipliers) / magnitude)
@@ -202,6 +203,13 @@ def _candidate_limits(
     for city in range(len(alpha_scales)):
         limits[city] = alpha_limit * alpha_scales[city]
     return limits, _FOR_A_PROOF if is_over else signed(schedule.candidates[stage])
+
+
+@njit_cached_no_alloc
+def _reset_penalties(multipliers: Multipliers, pi: Floats) -> None:
+    """Replace penalties that have run away by `pi`, and clear the momenta of the cities."""
+    for city in range(len(pi)):
+        multipliers.pi[city], multipliers.momentum[city] = pi[city], 0.0
 
 
 @njit_cached_no_alloc

@@ -120,6 +120,13 @@ __device__ inline float keep_the_best(const Work& w, float value, float highest)
     return value;
 }
 
+__device__ inline void return_to_the_best(const Work& w) {
+    FOR_ALL(city, 1, w.n) {
+        w.pi()[city] = w.best()[city];
+        w.momentum()[city] = 0;
+    }
+}
+
 // Compare the trial's value on the candidates with that on the complete graph. Then finish, or go
 // on to new candidates, after a retry, a restart or the end of a stage if one is due.
 // A tour without a pricing gap is a minimum 1-tree of the complete graph, so no penalties can do
@@ -131,7 +138,7 @@ __device__ inline void checkpoint(const Work& w, const Schedule& plan, InstanceS
     const float pricing_gap = __fdividef(s.candidate_value - value, size);
     state.settled = s.is_tour && pricing_gap < FLOAT32_NOISE;
     if (state.settled || plan.wraps_up) return s.finish();
-    state.react_to_pricing_gap(plan, pricing_gap);
+    if (state.react_to_pricing_gap(plan, pricing_gap)) return_to_the_best(w);
     const bool was_restarted = state.restarted;
     s.new_clusters = state.stage_is_over(plan);
     if (s.new_clusters) state.end_stage(plan, pricing_gap, __fdividef(take_drift(w), size));

@@ -30,7 +30,7 @@ struct AscentState {
         return stage_is_over(plan) || is_interval_over;
     }
 
-    __device__ void react_to_pricing_gap(const Schedule& plan, float pricing_gap) {
+    __device__ bool react_to_pricing_gap(const Schedule& plan, float pricing_gap) {
         const float left = greater(1 - progress, 0.0f);
         const float tolerated = plan.tolerance + EARLY_TOLERANCE * left * left * left;
         const bool misled = pricing_gap > tolerated && retries < plan.retries;
@@ -42,6 +42,7 @@ struct AscentState {
         retries += misled;
         checked_progress = progress;
         checked_steps = steps;
+        return misled && stage > 0 && pricing_gap > RUNAWAY;
     }
 
     __device__ void end_stage(const Schedule& plan, float pricing_gap, float drift) {
