@@ -21,6 +21,7 @@ from gpuhk.lp.table import Table, costs_of, length_and_size
 from gpuhk.one_tree.views.greedy import edges_along, greedy_order
 from gpuhk.runtime.jit.arrays import Floats, Uint32s, Uint32s2D, Uint64s
 from gpuhk.runtime.jit.decorators import flag, jitable_inline, njit_cached, njit_inline, signed
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import greater, lesser
 from gpuhk.spatial.costs import matrix_rule
 from gpuhk.structures.random import random_below, random_floats
@@ -85,6 +86,7 @@ def offer(table: Table, best: Incumbent, order: Uint32s) -> None:
 @njit_cached
 def tour_along(table: Table, edges: Uint32s2D, x: Floats) -> np.ndarray:
     """Return the greedy tour that takes the edges of largest x first, and of those the cheapest."""
+    optimise_for_size()
     by_cost, ranks = ascending(costs_of(table, edges)), np.empty(len(edges))
     for k, e in enumerate(by_cost):
         ranks[e] = k - len(edges) * np.rint(x[e] / FRACTIONAL)
@@ -94,6 +96,7 @@ def tour_along(table: Table, edges: Uint32s2D, x: Floats) -> np.ndarray:
 @njit_cached
 def graph_of(table: Table, edges: Uint32s2D, pi: Floats) -> CandidateGraph:
     """Return the graph for Lin-Kernighan on these candidates, as `candidate_graph` does."""
+    optimise_for_size()
     scale, weights = 0.0, costs_of(table, edges)
     for cost in costs_of(table, table.tree.arcs):
         scale = greater(scale, abs(cost))
@@ -154,6 +157,7 @@ def _cities_of(graph: CandidateGraph, tour: ArrayTour) -> np.ndarray:
 
 @njit_cached
 def _start_from(graph: CandidateGraph, order: Uint32s) -> tuple[ArrayTour, ActiveCities]:
+    optimise_for_size()
     count, one = len(graph.pi), np.zeros(1, np.int64)
     nodes, positions = np.empty(count, np.uint32), np.empty(count, np.uint32)
     queue, waiting, cursor = (

@@ -31,6 +31,7 @@ from gpuhk.lp.simplex.vectors import copy_into
 from gpuhk.lp.table import Table, marks_of
 from gpuhk.runtime.jit.arrays import Floats, Uint32s2D
 from gpuhk.runtime.jit.decorators import njit_alloc, njit_cached, njit_inline, signed, unsigned
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import WIDTH, Vector, as_bits, lesser, load
 from gpuhk.structures.bits import lowest_bit
 from gpuhk.structures.sorting import ascending
@@ -117,6 +118,7 @@ def price(table: Table, lp: Programme, pool: Pool, proof: Proof, ceiling: float)
     List the edges outside the LP that it does not rule out for tours up to the `ceiling`. With a
     ceiling of minus infinity, list just those of negative reduced cost.
     """
+    optimise_for_size()
     edges = _suspects(table, lp, pool, proof.duals, 0.0)
     reduced, missing = _reduced_costs(table, lp, pool, proof.duals, edges), 0.0
     for cost in reduced:
@@ -141,6 +143,7 @@ def _suspects(
     table: Table, lp: Programme, pool: Pool, duals: np.ndarray, limit: float
 ) -> np.ndarray:
     """Return the allowed edges outside the LP whose estimated reduced cost is within the limit."""
+    optimise_for_size()
     n, held, heads, terms = lp.n, np.zeros(lp.n + WIDTH), np.zeros(lp.n + WIDTH), 0
     copy_into(heads, duals[lp.shift : lp.shift + n])
     for k in range(len(lp.cuts)):

@@ -13,6 +13,7 @@ import numpy as np
 from gpuhk.lp.cuts import Ragged, incidence, with_capacity
 from gpuhk.runtime.jit.arrays import Floats, Uint32s2D
 from gpuhk.runtime.jit.decorators import njit_cached
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.structures.sorting import ascending
 from gpuhk.structures.union_find import find_root, list_ring, singletons
 
@@ -31,6 +32,7 @@ def predicted_cuts(n: int, edges: Uint32s2D, weights: Floats, narrowest: float) 
     follows from the clusters' cuts and x <= 1, so it is unlikely to be needed. Hence a cycle counts
     only until a cluster that holds it has been returned.
     """
+    optimise_for_size()
     # `root` is a union-find forest, and `following` links each cluster's cities in a ring.
     root, following = singletons(n), singletons(n)
     formed, has_cycle = np.zeros(n), np.zeros(n, np.bool_)
@@ -71,6 +73,7 @@ def balanced_potentials(
     next. The start is `pi`, lowered so that an edge of weight `level`, which is typical of the
     1-tree, weighs zero.
     """
+    optimise_for_size()
     at, shift = incidence(len(pi), edges), np.full(len(pi), -level / 2)
     for _ in range(_SWEEPS):
         for city in range(len(pi)):

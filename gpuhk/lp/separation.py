@@ -25,6 +25,7 @@ from gpuhk.lp.cuts import Ragged, with_capacity
 from gpuhk.lp.flows import NOTHING, depth_first, new_network, send_flow
 from gpuhk.runtime.jit.arrays import Floats, Uint32s2D
 from gpuhk.runtime.jit.decorators import narrow, njit_alloc, njit_cached
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.structures.union_find import find_root, list_ring, singletons
 
 
@@ -34,6 +35,7 @@ def violated_cuts(n: int, edges: Uint32s2D, x: Floats) -> Ragged:
 
     `edges`, (E, 2), holds pairs of the n cities, and `x`, (E,), their values.
     """
+    optimise_for_size()
     node, following = _shrink(n, edges, x)
     network = new_network(n, edges, x, node)
     starts, items, cuts = np.zeros(n + 1, np.int32), np.empty(0, np.int32), 0

@@ -51,6 +51,7 @@ from gpuhk.one_tree.views.greedy import edges_along, greedy_order
 from gpuhk.runtime.jit.arrays import Bools, Floats, Floats2D, Floats3D, Uint32s2D
 from gpuhk.runtime.jit.callees import kernels_in
 from gpuhk.runtime.jit.decorators import flag, jitable, njit_alloc, njit_cached, njit_inline
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.preparing import prepare
 from gpuhk.runtime.jit.simd import greater, lesser
 from gpuhk.spatial.costs import CostRule
@@ -201,6 +202,7 @@ def relax(table: Table, factors: Factors, value: float, pi: Floats, monitor: Flo
 
 @njit_cached
 def _priced(table: Table, present: Uint32s2D, limit: float) -> np.ndarray:
+    optimise_for_size()
     return new_among(table, near_edges(table, nearest_by_alpha(table), limit), present)
 
 
@@ -209,6 +211,7 @@ def _first_programme(
     table: Table, pi: Floats
 ) -> tuple[Programme, float, float, np.ndarray, Ragged]:
     """Return an LP without edges, the unit of length, the cap on costs, and edges and cuts."""
+    optimise_for_size()
     n, found, size = table.n, nearest_by_alpha(table), length_and_size(table, table.tree.arcs)[1]
     unit = _unit_of(table, found, size / n)
     edges = new_among(table, near_edges(table, found, _CORE_ALPHA * unit), table.tree.arcs[:0])
@@ -227,6 +230,7 @@ def _first_programme(
 
 @njit_alloc
 def _joined(edges: np.ndarray, more: np.ndarray) -> np.ndarray:
+    optimise_for_size()
     both = np.empty((len(edges) + len(more), 2), np.uint32)
     copy_edges(edges, both, 0, len(edges))
     copy_edges(more, both[len(edges) :], 0, len(more))
@@ -265,6 +269,7 @@ def _cost_of_solution(table: Table, lp: Programme) -> tuple[float, float]:
 
     The cost is infinite if rounding has spoilt the degree equations.
     """
+    optimise_for_size()
     total = size = 0.0
     missing = np.full(end_count(lp), float(degree_of(lp)))
     for e in range(len(lp.edges)):
@@ -280,6 +285,7 @@ def _cost_of_solution(table: Table, lp: Programme) -> tuple[float, float]:
 @njit_cached
 def _prove(table: Table, lp: Programme, pool: Pool, value: float, pi: Floats) -> float:
     """Put the duals' 1-tree into the table. Return the higher value, and keep its penalties."""
+    optimise_for_size()
     trial = _penalties(lp, pool)
     for _ in range(1 + table.integral[0]):
         proved = span(table, trial)
@@ -301,6 +307,7 @@ def _add_to_city(lp: Programme, pi: np.ndarray, city: int, amount: float) -> Non
 @njit_alloc
 def _penalties(lp: Programme, pool: Pool) -> np.ndarray:
     """Turn the duals into penalties, as `Core.penalties` in `core.py` explains."""
+    optimise_for_size()
     pi, duals = np.empty(end_count(lp)), duals_of(lp, pool)
     for end in range(len(pi)):
         pi[end] = -duals[end]

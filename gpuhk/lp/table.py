@@ -29,6 +29,7 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import aligned_zeros, greater, lesser, padded
 from gpuhk.spatial.costs import CostRule
 from gpuhk.structures.keys import NOT_ZERO, mask_for, number_in, pack, value_in
@@ -145,6 +146,7 @@ def _offer(lists: np.ndarray, city: int, alpha: float, other: int, n: int) -> No
 @njit_alloc
 def typical_alpha(table: Table, found: np.ndarray) -> float:
     """Return the median of the ends' last alphas, which is 0 if most of them tie."""
+    optimise_for_size()
     lasts = np.empty(len(found))
     for end in range(len(found)):
         last = found[end, min(_NEAREST, table.n - 2) - 1]
@@ -159,6 +161,7 @@ def near_edges(table: Table, found: np.ndarray, limit: float) -> np.ndarray:
 
     Some are listed twice.
     """
+    optimise_for_size()
     n, count = table.n, table.n
     edges = np.empty((n + found.size, 2), np.uint32)
     for e in range(n):
@@ -194,6 +197,7 @@ def _mark(table: Table, marks: np.ndarray, i: int, j: int) -> None:
 @njit_alloc
 def new_among(table: Table, edges: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Return each of the edges once, unless it is among those `present`."""
+    optimise_for_size()
     marks, new, count = marks_of(table, present), np.empty((len(edges), 2), np.uint32), 0
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]

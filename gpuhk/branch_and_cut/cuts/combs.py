@@ -86,6 +86,7 @@ def violated_combs(support: Support, dominoes: Dominoes, noise: Floats, most: in
     `noise` holds random numbers, and is repeated as needed. It is added to the weights only to
     order the items, so that different calls find different circuits.
     """
+    optimise_for_size()
     edges, space = len(support.x), cycle_space(support)
     weights, ranks = (
         np.empty(edges + len(dominoes.weights)),
@@ -112,6 +113,7 @@ def violated_combs(support: Support, dominoes: Dominoes, noise: Floats, most: in
 @njit_alloc
 def _new_basis(space: CycleSpace, dominoes: Dominoes, order: np.ndarray) -> _Basis:
     """Return a basis of open slots, in which each item's slots are its vector."""
+    optimise_for_size()
     words = space.cycles.shape[1]
     sums, sets = np.zeros((words, len(order) + WIDTH), np.uint64), np.zeros((4, words), np.uint64)
     _write_vectors(space.cycles, dominoes, order, sums)

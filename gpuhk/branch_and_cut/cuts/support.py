@@ -25,6 +25,7 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import greater
 from gpuhk.structures.union_find import find_root, singletons
 
@@ -51,6 +52,7 @@ class _Merging(NamedTuple):
 @njit_cached
 def shrunk_support(edges: Uint32s2D, at: Ragged, x: Floats, tolerance: float) -> Support:
     """`at` lists the edges at each city. A sum of x within the tolerance of 1 counts as 1."""
+    optimise_for_size()
     n = len(at.starts) - 1
     lists = np.empty(2 * len(x), np.uint32), np.empty(n + 1, np.uint32)
     merging = _Merging(singletons(n), singletons(n), np.zeros(n), *lists)
@@ -117,6 +119,7 @@ def merged_support(node: np.ndarray, edges: np.ndarray, x: np.ndarray, root: np.
 
     `node` gives each city's node before the merge, and `edges` holds pairs of those nodes.
     """
+    optimise_for_size()
     number, count = _numbered(root)
     ends, values, used = np.empty((len(x), 2), np.uint32), np.empty(len(x)), 0
     # Linked lists of the new edges, one per lower end, in which parallel edges are looked up.

@@ -29,6 +29,7 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import greater
 
 
@@ -47,6 +48,7 @@ class Work(NamedTuple):
 
 @njit_cached
 def new_work(lp: Programme, pool: Pool) -> Work:
+    optimise_for_size()
     m, size, starts = len(lp.basic), len(lp.x), np.zeros(len(lp.cuts) + 1, np.int32)
     for k, cut in enumerate(lp.cuts):
         starts[k + 1] = starts[k] + len(row_of(pool, cut))
@@ -62,6 +64,7 @@ def new_work(lp: Programme, pool: Pool) -> Work:
 @njit_alloc
 def _transposed(rows: Ragged, count: int, first_row: int) -> Ragged:
     """Sort the terms into so many columns by counting. The rows are numbered from `first_row`."""
+    optimise_for_size()
     starts, terms = np.zeros(count + 2, np.int32), np.empty(len(rows.items), np.int32)
     ends, counts = starts[1:], starts[2:]
     for term in rows.items:
@@ -102,6 +105,7 @@ def load_column(lp: Programme, work: Work, variable: int) -> None:
 @njit_cached
 def start_afresh(lp: Programme, factors: Factors, work: Work, tolerance: float) -> None:
     """Factorise the basis, and compute the reduced costs and x without the errors of pivots."""
+    optimise_for_size()
     _factorise_basis(lp, factors, work)
     copy_into(lp.reduced, lp.costs)
     for is_refinement in (False, True):
@@ -121,6 +125,7 @@ def start_afresh(lp: Programme, factors: Factors, work: Work, tolerance: float) 
 @njit_no_alloc
 def _solve_for_basics(lp: Programme, factors: Factors, work: Work) -> None:
     """Set the basic variables to the inverse times what the nonbasic ones leave of the sides."""
+    optimise_for_size()
     missing, first_cut = work.column, end_count(lp)
     for row in range(len(missing)):
         missing[row] = lp.x[len(lp.edges) + row] + (degree_of(lp) if row < first_cut else 0)
@@ -140,6 +145,7 @@ def _factorise_basis(lp: Programme, factors: Factors, work: Work) -> None:
 
     The matrix to be eliminated has a column per basic edge, and the rows whose slacks are nonbasic.
     """
+    optimise_for_size()
     has_slack, edges, count = np.zeros(len(lp.basic), np.bool_), np.empty_like(lp.basic), 0
     for place in range(len(lp.basic)):
         j = edges[count] = lp.basic[place]

@@ -21,6 +21,7 @@ import numpy as np
 from gpuhk.lp.simplex.vectors import add_multiple, dot
 from gpuhk.runtime.jit.arrays import Floats, Floats2D, Ints, Uint32s2D, Uint64s
 from gpuhk.runtime.jit.decorators import njit_alloc, njit_inline, njit_no_alloc, signed, unsigned
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import WIDTH, lesser, load, padded, smallest, store
 from gpuhk.structures.bits import ONE, lowest_bit, words_for
 
@@ -71,6 +72,7 @@ class Active(NamedTuple):
 @njit_alloc
 def empty_matrix(factors: Factors, has_slack: np.ndarray, columns: int) -> Active:
     """Begin a factorisation of so many columns, and of the slacks in the rows that are marked."""
+    optimise_for_size()
     m, sizes = len(has_slack), factors.sizes
     keys, lines = np.full((2, m + WIDTH), _DONE, np.int32), np.empty((2, m), np.uint32)
     for k in range(m):

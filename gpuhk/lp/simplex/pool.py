@@ -29,6 +29,7 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
+from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import WIDTH, as_bits, load
 from gpuhk.structures.bits import ONE, lowest_bit
 
@@ -175,6 +176,7 @@ def rewritten(pool: Pool, edges: Uint32s2D, oldest: int) -> Pool:
     Cuts that were last used before the round `oldest` are *forgotten*: they lose their rows and
     sets.
     """
+    optimise_for_size()
     n, (numbers, kept) = len(pool.at.starts) - 1, _new_numbers(pool.edges, edges)
     sets = Ragged(np.zeros(pool.size + 1, np.int32), np.empty_like(pool.sets.items))
     starts, terms = np.zeros(2 * pool.size + 1, np.int32), np.empty_like(pool.terms.items)
@@ -209,6 +211,7 @@ def rewritten(pool: Pool, edges: Uint32s2D, oldest: int) -> Pool:
 @njit_alloc
 def _new_numbers(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, int]:
     """Match old edges in order with the first new ones. Return their indices or -1, and a count."""
+    optimise_for_size()
     numbers, kept = np.full(len(old), -1), 0
     for e in range(len(old)):
         if kept < len(new) and old[e, 0] == new[kept, 0] and old[e, 1] == new[kept, 1]:
