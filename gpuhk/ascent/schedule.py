@@ -105,8 +105,9 @@ EARLY_TOLERANCE = 0.1
 # A larger gap than this means that the penalties have run away because candidates were missing.
 # They are then replaced by the best ones that have been proved. This matters most at fast effort.
 RUNAWAY = 0.1
-# A retry puts the progress back to where r^3 = gap / FULL_REWIND, but not past a checkpoint.
+# A retry puts the progress back to where r^3 = gap / FULL_REWIND, but by LONGEST_REWIND at most.
 FULL_REWIND = 1.4e-3
+LONGEST_REWIND = 0.3
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 8, 4096  # steps between extra checkpoints
 SAME_VALUE = 1e-7  # a tour on the candidates ends the ascent if its pricing gap is below this
 MOST_CANDIDATES = 6  # that a checkpoint chooses per city
@@ -200,7 +201,8 @@ def react_to_pricing_gap(schedule: Schedule, state: AscentState, pricing_gap: fl
     misled = pricing_gap > tolerated and state.retries < schedule.retries
     if misled and state.stage > 0:
         wanted = 1.0 - ((pricing_gap - schedule.tolerance) / FULL_REWIND) ** (1.0 / 3.0)
-        state.progress = min(state.progress, max(wanted, state.checked_progress))
+        earliest = max(state.checked_progress, state.progress - LONGEST_REWIND)
+        state.progress = min(state.progress, max(wanted, earliest))
     state.checkpoint_interval = (
         SHORTEST_INTERVAL if misled else min(2 * state.checkpoint_interval, LONGEST_INTERVAL)
     )

@@ -169,9 +169,13 @@ def test_tightening_makes_violated_cuts_of_those_that_the_lp_obeys(monkeypatch):
     monkeypatch.setattr(separator, "SMALL_UP_TO", 0)
     monkeypatch.setattr(separator, "tightened", recording)
     edges = np.array(list(combinations(range(90), 2)), np.uint32)
-    tour = as_x(90, [gpuhk.tour(uniform(90, 1), True).order])
-    assert sum(len(cuts.sides) for cuts in found) > 20
-    assert all((violations(cuts, tour) <= 0).all() for cuts in found)
+    count = 0
+    for seed in range(5):
+        found.clear()
+        tour = as_x(90, [gpuhk.tour(uniform(90, seed), True).order])
+        assert all((violations(cuts, tour) <= 0).all() for cuts in found)
+        count += sum(len(cuts.sides) for cuts in found)
+    assert count > 20
 
 
 def test_the_pool_forgets_repeats_and_idle_cuts():

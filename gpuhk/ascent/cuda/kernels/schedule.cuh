@@ -36,7 +36,8 @@ struct AscentState {
         const bool misled = pricing_gap > tolerated && retries < plan.retries;
         if (misled && stage > 0) {
             const float wanted = 1 - cbrtf((pricing_gap - plan.tolerance) * (1 / FULL_REWIND));
-            progress = lesser(progress, greater(wanted, checked_progress));
+            const float earliest = greater(checked_progress, progress - LONGEST_REWIND);
+            progress = lesser(progress, greater(wanted, earliest));
         }
         checkpoint_interval = misled ? SHORTEST_INTERVAL : lesser(2 * int(checkpoint_interval), LONGEST_INTERVAL);
         retries += misled;
