@@ -30,7 +30,8 @@ from gpuhk.runtime.machine import free_memory, thread_count
 
 _MOST_PROCESSES = 8  # more would only wait for the largest kernel
 _BYTES_PER_PROCESS = 600_000_000
-_LOOK_EVERY = 0.1  # seconds
+# Seconds between looks at the cache. While this process compiles, a look takes the GIL from it.
+_LOOK_EVERY, _LOOK_WHILE_IDLE = 0.5, 0.02
 _HELPER = (
     "import json, sys; sys.path[:], names = json.loads(sys.stdin.readline()); "
     f"from {__name__} import help_with; help_with(names)"
@@ -83,8 +84,9 @@ def _compile(kernels: list[Kernel], target: Target, processes: int, only_helpers
             with _helpers(count, left, target) as helpers:
                 if not only_helpers:
                     _take_turns(left, stopped)
-                while any(helper.poll() is None for helper in helpers) and _lacking(left, target):
-                    if stopped.wait(_LOOK_EVERY / 5):
+                while any(helper.poll() is None for helper in helpers) and left:
+                    left = _lacking(left, target)
+                    if left and stopped.wait(_LOOK_WHILE_IDLE):
                         return
 
     with compiling(len(kernels)) as update, ExitStack() as ending:
