@@ -4,7 +4,8 @@ Numba optimises every function and generates its machine code, and then does bot
 caller. But a function that Python cannot call needs no machine code of its own. Here it stays as
 unoptimised LLVM code until it has been linked into a kernel. That about halves the time to compile.
 
-Kernels also count references to arrays without atomic instructions; see `_PLAIN_COUNTING`.
+Kernels also count references to arrays without atomic instructions; see `_PLAIN_COUNTING`. And
+they allocate arrays by the intrinsics of `constructors.py`.
 
 Only this project's functions use this pipeline. Numba's settings are not touched.
 """
@@ -17,6 +18,9 @@ from typing import Any
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.untyped_passes import InlineInlinables
+
+from gpuhk.runtime.jit.constructors import UseIntrinsicConstructors
 
 # Numba counts the references to an array with atomic instructions, which are slow. Each call from
 # Python makes its own counters, even for arrays that an earlier call returned, and no kernel starts
@@ -55,6 +59,14 @@ class _Kernel(JITCodeLibrary):
     """The code of a function that Python calls, and of all that it calls in turn."""
 
     counts_references = True
+
+    def add_ir_module(self, module: Any) -> None:
+        # The wrapper that unpacks Python's arguments is slow to optimise, and gains little by it.
+        for function in module.functions if module.name == "wrapper" else ():
+            if not function.is_declaration:
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -97,6 +109,12 @@ class _Callee(_Kernel):
 
 
 class OptimisingOnce(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (passes,) = super().define_pipelines()
+        passes.add_pass_after(UseIntrinsicConstructors, InlineInlinables)
+        passes.finalize()
+        return [passes]
+
     def compile_extra(self, function: Any) -> Any:
         state = self.state
         kind = _Callee if state.flags.no_cpython_wrapper else _Kernel
