@@ -58,8 +58,7 @@ def violations(cuts, x):
 
 
 def unshrunk(n, edges, x):
-    cities = np.arange(n, dtype=np.uint32)
-    return merged(cities, edges, x, cities.copy())
+    return merged(edges, x, np.arange(n, dtype=np.uint32))
 
 
 @given(st.integers(0, 10**6))

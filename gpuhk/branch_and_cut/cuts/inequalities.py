@@ -27,8 +27,7 @@ outside H, and none holding all cities,
     x(delta(H)) + sum_j x(delta(T_j))  >=  3p + 1.
 
 This is the domino-parity inequality in which H splits each tooth into its halves. The sets
-E(A_j:B_j) are then disjoint parts of delta(H), and F is the rest of delta(H). A *blossom* is a comb
-whose teeth are single edges.
+E(A_j:B_j) are then disjoint parts of delta(H), and F is the rest of delta(H).
 
 So all cuts but the subtour cuts are stored and checked in the domino-parity form.
 """

@@ -59,7 +59,7 @@ def shrunk_support(edges: Uint32s2D, at: Ragged, x: Floats, tolerance: float) ->
     for city in range(n):
         if merging.following[city] == city:
             _grow(edges, at, x, 1.0 - tolerance, city, merging)
-    return merged_support(singletons(n), edges, x, merging.root)
+    return merged_support(edges, x, merging.root)
 
 
 @njit_inline
@@ -71,30 +71,45 @@ def _grow(
     A node v from the stack is added to the sums first. Any node that is then on the stack is a w.
     """
     root, following, sent, touched, whole = merging
-    node, waiting, count, sent[seed] = seed, 0, 0, -np.inf
-    while True:
+    node, sent[seed] = seed, -np.inf
+    count, waiting = _add_sums(edges, at, x, one, node, merging, 0, 0)
+    while waiting:
         city = node
-        while True:
-            for k in range_of(at, city):
-                e = unsigned(at.items[k])
-                other = root[unsigned(signed(edges[e, 0]) + signed(edges[e, 1]) - city)]
-                touched[unsigned(count)] = whole[unsigned(waiting)] = other
-                before, count = sent[other], count + 1
-                sent[other] += greater(x[e], 0.0)
-                waiting += (before <= one) & (sent[other] > one)
-            city = signed(following[city])
-            if city == node:
-                break
-        if not waiting:
-            break
         while root[city] != seed:
             root[city], city = seed, signed(following[city])
         following[seed], following[node] = following[node], following[seed]
-        waiting -= 1
-        node = signed(whole[waiting])
+        node = signed(whole[waiting - 1])
+        count, waiting = _add_sums(edges, at, x, one, node, merging, count, waiting - 1)
     sent[seed] = 0.0
     for other in touched[:count]:
         sent[other] = 0.0
+
+
+@njit_inline
+def _add_sums(
+    edges: np.ndarray,
+    at: Ragged,
+    x: np.ndarray,
+    one: float,
+    node: int,
+    merging: _Merging,
+    count: int,
+    waiting: int,
+) -> tuple[int, int]:
+    """Add the x at a node's cities to `sent`. Return the new lengths of `touched` and `whole`."""
+    root, following, sent, touched, whole = merging
+    city = node
+    while True:
+        for k in range_of(at, city):
+            e = unsigned(at.items[k])
+            other = root[unsigned(signed(edges[e, 0]) + signed(edges[e, 1]) - city)]
+            touched[unsigned(count)] = whole[unsigned(waiting)] = other
+            before, count = sent[other], count + 1
+            sent[other] += greater(x[e], 0.0)
+            waiting += (before <= one) & (sent[other] > one)
+        city = signed(following[city])
+        if city == node:
+            return count, waiting
 
 
 @njit_inline
@@ -114,11 +129,8 @@ def across(support: Support, e: int, node: int) -> int:
 
 
 @njit_alloc
-def merged_support(node: np.ndarray, edges: np.ndarray, x: np.ndarray, root: np.ndarray) -> Support:
-    """Merge the nodes of each tree in the union-find forest `root`, and add up parallel edges.
-
-    `node` gives each city's node before the merge, and `edges` holds pairs of those nodes.
-    """
+def merged_support(edges: np.ndarray, x: np.ndarray, root: np.ndarray) -> Support:
+    """Merge the cities of each tree in the union-find forest `root`, and add up parallel edges."""
     optimise_for_size()
     number, count = _numbered(root)
     ends, values, used = np.empty((len(x), 2), np.uint32), np.empty(len(x)), 0
@@ -136,10 +148,7 @@ def merged_support(node: np.ndarray, edges: np.ndarray, x: np.ndarray, root: np.
                 same = latest[a] = used
                 used += 1
             values[same] += x[e]
-    new_node = np.empty(len(node), np.uint32)
-    for city in range(len(node)):
-        new_node[city] = number[node[city]]
-    return Support(new_node, ends[:used], values[:used], incidence(count, ends[:used]))
+    return Support(number, ends[:used], values[:used], incidence(count, ends[:used]))
 
 
 @njit_alloc
