@@ -32,7 +32,7 @@ from gpuhk.lp.table import Table, marks_of
 from gpuhk.runtime.jit.arrays import Floats, Uint32s2D
 from gpuhk.runtime.jit.decorators import njit_alloc, njit_cached, njit_inline, signed, unsigned
 from gpuhk.runtime.jit.hints import optimise_for_size
-from gpuhk.runtime.jit.simd import WIDTH, Vector, as_bits, lesser, load
+from gpuhk.runtime.jit.simd import ALL_LANES, WIDTH, Vector, as_bits, lesser, load
 from gpuhk.structures.bits import lowest_bit
 from gpuhk.structures.sorting import ascending
 
@@ -157,7 +157,7 @@ def _suspects(
         for first in range(lowest // WIDTH * WIDTH, n, WIDTH):
             costs, most = load(table.arcs[0, i], first), held[i] + load(held, first)
             estimates = _rounded_down(costs, duals[i], load(heads, first), most, most, terms)
-            lanes = as_bits(estimates > limit) ^ 2**WIDTH - 1
+            lanes = as_bits(estimates > limit) ^ ALL_LANES
             while lanes:
                 j, lanes = first + lowest_bit(lanes), lanes & lanes - 1
                 if lowest <= j < n:

@@ -24,10 +24,11 @@ class CycleSpace(NamedTuple):
 def cycle_space(support: Support) -> CycleSpace:
     optimise_for_size()
     order, via = _spanning_forest(support)
-    is_chord, chords = np.ones(len(support.x) + 1, np.bool_), 0
+    is_chord, forest_size, chords = np.full(len(support.x) + 1, True), 0, 0
     for e in via:
         is_chord[e] = False
-    words = words_for(is_chord[:-1].sum())
+        forest_size += e >= 0
+    words = words_for(len(support.x) - forest_size)
     cycles, below = (
         np.zeros((len(support.x), words), np.uint64),
         np.zeros((len(via), words), np.uint64),

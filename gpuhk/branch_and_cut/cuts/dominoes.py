@@ -25,7 +25,7 @@ from gpuhk.runtime.jit.decorators import (
     njit_inline,
     unsigned,
 )
-from gpuhk.runtime.jit.simd import WIDTH, as_bits, as_mask, load, repeated, store, where
+from gpuhk.runtime.jit.simd import ALL_LANES, WIDTH, as_bits, as_mask, load, repeated, store, where
 from gpuhk.structures.bits import ONE, has, lowest_bit, toggle
 
 _HEAVIEST = 0.35  # a domino is light if its weight is below this
@@ -105,7 +105,7 @@ def _pair(found: Dominoes, count: int, first: int, edges: int, pairing: _Pairing
             seconds &= (ONE << unsigned(first % 64)) - ONE
         while seconds:
             start = lowest_bit(seconds) // WIDTH * WIDTH
-            lanes = seconds & unsigned(2**WIDTH - 1) << unsigned(start)
+            lanes = seconds & unsigned(ALL_LANES) << unsigned(start)
             seconds ^= lanes
             lanes = lanes >> unsigned(start) & _light_lanes(pairing, first, edges, word, start)
             while lanes and count < len(found.weights):

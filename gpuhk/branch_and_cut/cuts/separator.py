@@ -99,7 +99,7 @@ def deepest(pool: Pool, x: Floats, this_round: int, most: int) -> np.ndarray:
             violation = _violation(pool, cut, point)
             if violation > VIOLATION:
                 numbers[count], norms[count] = cut, _hashed_norm(pool, cut, weights)
-                depths[count] = -(violation**2) / norms[count]
+                depths[count] = -violation * violation / norms[count]
                 count += 1
     chosen, taken, latest = np.empty(most, np.int32), 0, 0.0
     for k in ascending(depths[:count]):
@@ -123,7 +123,7 @@ def _hashed_norm(pool: Pool, cut: int, weights: np.ndarray) -> float:
     """Return the squared norm plus a hash of the row near 1, so that different rows do not tie."""
     norm, row_hash = 0.0, np.int32(0)
     for term in row_of(pool, cut):
-        norm += value_in(term) ** 2 * weights[index_in(term)]
+        norm += value_in(term) * value_in(term) * weights[index_in(term)]
         row_hash = np.int32(row_hash + term * term)
     return 1.0 + norm + row_hash / 2**32
 

@@ -25,6 +25,7 @@ from gpuhk.runtime.jit.decorators import njit_inline
 from gpuhk.runtime.jit.targets import instructions, own_target
 
 WIDTH = 16
+ALL_LANES = 2**WIDTH - 1  # a mask that is true throughout, as `as_bits` gives it
 LINE = 64  # bytes in a cache line
 Vector = Any  # for annotations: such values exist only inside kernels
 

@@ -22,6 +22,7 @@ from gpuhk.ascent.cpu.rule import clipped, cluster_step_scale, update_sets
 from gpuhk.runtime.jit.decorators import njit_inline, njit_no_alloc, unsigned
 from gpuhk.runtime.jit.hints import optimise_for_size
 from gpuhk.runtime.jit.simd import (
+    ALL_LANES,
     WIDTH,
     Vector,
     as_bits,
@@ -110,7 +111,7 @@ def _higher_neighbours(heights: np.ndarray, k: int) -> tuple[int, int]:
 @njit_inline
 def _no_lower(heights: np.ndarray, first: int, height: int) -> int:
     """Return a bit for each entry of the vector from `first` on that is at least `height`."""
-    return as_bits(load(heights, first) < height) ^ (2**WIDTH - 1)
+    return as_bits(load(heights, first) < height) ^ ALL_LANES
 
 
 @njit_no_alloc
