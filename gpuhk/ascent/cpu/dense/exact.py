@@ -5,6 +5,7 @@ proved value.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from gpuhk.ascent.cpu.dense.slots import Slot
 from gpuhk.instances.checks import LARGEST_COST
@@ -12,6 +13,7 @@ from gpuhk.instances.metrics import EXPLICIT
 from gpuhk.runtime.jit.decorators import njit_no_alloc, unsigned
 from gpuhk.runtime.jit.simd import (
     WIDTH,
+    as_bits,
     counting_from,
     lesser,
     load,
@@ -67,16 +69,19 @@ def span_exactly(slot: Slot, costs: np.ndarray) -> None:
         store(slot.weights, j, np.inf)
     unreached[0], city = np.inf, 1
     for place in range(slot.n - 2):
-        best, best_at = repeated(np.inf), counting_from(0)
+        # A store to the city's own entry would stall the load of its vector.
+        first, own = city & -WIDTH, pi[unsigned(city)]
+        joins = counting_from(first) == city
+        store(unreached, first, where(joins, np.inf, load(unreached, first)))
+        store(lightest, first, where(joins, np.inf, load(lightest, first)))
+        best, best_at = repeated(np.inf), repeated(0)
         for j in range(0, pitch, WIDTH):
-            # A store to the city's own entry would stall the load of its vector.
-            joins = counting_from(j) == city
-            penalties = where(joins, np.inf, load(unreached, j))
-            weights = load(costs, city * pitch + j) + (pi[city] + penalties)
-            weights = lesser(weights, where(joins, np.inf, load(lightest, j)))
-            store(unreached, j, penalties)
+            weights = load(costs, city * pitch + j) + (own + load(unreached, j))
+            weights = lesser(weights, load(lightest, j))
             store(lightest, j, weights)
-            best_at = where(weights < best, counting_from(j), best_at)
+            best_at = where(weights < best, j, best_at)
             best = lesser(weights, best)
-        slot.weights[place] = smallest(best)
-        city = smallest(where(best == smallest(best), best_at, pitch))
+        slot.weights[place] = least = smallest(best)
+        store(slot.lightest_at, 0, best_at)
+        lane = trailing_zeros(as_bits(best == least))
+        city = slot.lightest_at[unsigned(lane)] + lane

@@ -52,6 +52,7 @@ _SLOT = _record(
     *_arrays(
         np.float64, _LENGTH, "penalties", "unreached", "lightest", "weights", "first", "second"
     ),
+    *_arrays(np.int64, WIDTH, "lightest_at"),  # by lane: the vector with its least weight
     # `instance` is an index into the stack, `bits` is the size of a city's number in a key, and
     # `last` is the city that joined the tree last.
     *((name, np.int64) for name in ("instance", "n", "pitch", "bits", "last")),
