@@ -12,9 +12,9 @@ checkpoint renews the clusters, and looks at two numbers, both as shares of the 
 
 - The *drift* is the momentum times the stage's change of the penalties. It estimates what moving as
   far again would gain. A large drift means that the penalties have far to go, as along a line.
-  The ascent then *restarts*, once: its progress goes back to the end of the first stage, and from
-  then on the subtrees of the first spanning tree move as sets too. A grid shows little drift
-  however far it has to go, so it always restarts.
+  The ascent then *restarts*, once: its progress goes back, the further the larger the drift, but at
+  most to the end of the first stage. From then on the subtrees of the first spanning tree move as
+  sets too. A grid shows little drift however far it has to go, so it always restarts in full.
 - The *pricing gap* matters to the back ends that step on a few candidate edges per city. It is the
   value on the candidates less the value on the complete graph. After a large gap the ascent
   *retries*: its progress goes back a little, the edges that its trees have used stay candidates,
@@ -40,7 +40,7 @@ from gpuhk.runtime.jit.arrays import Floats, Int32s
 # Studies name their ascent by this number and by the values of all constants here and in
 # `efforts.py`. Raise it when a change to the code moves the values that
 # `tests/ascent/test_revision.py` records.
-REVISION = 2
+REVISION = 3
 
 # Subgradients are clipped to these sizes.
 CITY_SUBGRADIENT_LIMIT, SET_SUBGRADIENT_LIMIT = 9.0, 3.0
@@ -106,6 +106,7 @@ EARLY_TOLERANCE = 0.1
 # They are then replaced by the best ones that have been proved. This matters most at fast effort.
 RUNAWAY = 0.1
 # A retry puts the progress back to where r^3 = gap / FULL_REWIND, but by LONGEST_REWIND at most.
+# A restart does the same with the drift in place of the gap, and without that limit.
 FULL_REWIND = 1.4e-3
 LONGEST_REWIND = 0.3
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 8, 4096  # steps between extra checkpoints
@@ -194,13 +195,18 @@ def checkpoint_is_due(schedule: Schedule, state: AscentState) -> bool:
     return is_interval_over or state.progress >= schedule.ends[state.stage + 1]
 
 
+def progress_for(share: float) -> float:
+    """Return the progress from which the remaining steps can gain this share of the bound."""
+    return 1.0 - (share / FULL_REWIND) ** (1.0 / 3.0)
+
+
 def react_to_pricing_gap(schedule: Schedule, state: AscentState, pricing_gap: float) -> bool:
     """Retry if the gap is too large. Return whether the penalties have run away."""
     left = max(1.0 - state.progress, 0.0)
     tolerated = schedule.tolerance + EARLY_TOLERANCE * left * left * left
     misled = pricing_gap > tolerated and state.retries < schedule.retries
     if misled and state.stage > 0:
-        wanted = 1.0 - ((pricing_gap - schedule.tolerance) / FULL_REWIND) ** (1.0 / 3.0)
+        wanted = progress_for(pricing_gap - schedule.tolerance)
         earliest = max(state.checked_progress, state.progress - LONGEST_REWIND)
         state.progress = min(state.progress, max(wanted, earliest))
     state.checkpoint_interval = (
@@ -215,7 +221,10 @@ def end_stage(schedule: Schedule, state: AscentState, pricing_gap: float, drift:
     """Restart, or go on to the next stage. After the last one, decide whether it has settled."""
     if (state.on_grid or drift > schedule.drifts[state.stage]) and not state.restarted:
         state.restarted, state.stage, state.checkpoint_interval = True, 1, SHORTEST_INTERVAL
-        state.progress = state.checked_progress = schedule.ends[1]
+        wanted = 0.0 if state.on_grid else progress_for(drift)
+        state.progress = state.checked_progress = max(wanted, schedule.ends[1])
+        while stage_is_over(schedule, state):
+            state.stage += 1
     else:
         state.stage += 1
         has_converged = max(drift, pricing_gap) <= schedule.unsettled

@@ -23,8 +23,8 @@
 // A *checkpoint* prices the trial penalties. Their *pricing gap* is their value on the candidates
 // less that on the complete graph. A large gap shows that candidates were missing, so the ascent
 // *retries* part of its step-size schedule. That schedule is cut into *stages*. If a stage ends
-// with a large drift, or the instance is a grid, the ascent *restarts*, once, from the end of the
-// first stage. `ascent/schedule.py` has these rules, and says why the ascent ends.
+// with a large drift, or the instance is a grid, the ascent *restarts*, once, from an earlier
+// stage. `ascent/schedule.py` has these rules, and says why the ascent ends.
 //
 // A step moves single cities, and also *sets* of cities together (see `sets.cuh`). The sets are the
 // single-linkage clusters and, after a restart, the subtrees of the first tree.

@@ -3,6 +3,8 @@
 
 #include "basics.cuh"
 
+__device__ inline float progress_for(float share) { return 1 - cbrtf(share * (1 / FULL_REWIND)); }
+
 // It is all zero at the start. It has bit fields because every thread holds a copy in registers.
 struct AscentState {
     float progress, checked_progress;
@@ -35,7 +37,7 @@ struct AscentState {
         const float tolerated = plan.tolerance + EARLY_TOLERANCE * left * left * left;
         const bool misled = pricing_gap > tolerated && retries < plan.retries;
         if (misled && stage > 0) {
-            const float wanted = 1 - cbrtf((pricing_gap - plan.tolerance) * (1 / FULL_REWIND));
+            const float wanted = progress_for(pricing_gap - plan.tolerance);
             const float earliest = greater(checked_progress, progress - LONGEST_REWIND);
             progress = lesser(progress, greater(wanted, earliest));
         }
@@ -51,8 +53,9 @@ struct AscentState {
             restarted = true;
             stage = 1;
             checkpoint_interval = SHORTEST_INTERVAL;
-            progress = plan.ends[1];
+            progress = greater(on_grid ? 0.0f : progress_for(drift), plan.ends[1]);
             checked_progress = progress;
+            ROLLED while (stage_is_over(plan)) stage += 1;
         } else {
             stage += 1;
             const bool is_doubted = (restarted && !plan.trusts_restarts) || on_grid;
