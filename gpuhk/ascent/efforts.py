@@ -12,7 +12,7 @@ from gpuhk.instances import metrics
 from gpuhk.instances.stack import Stack
 from gpuhk.runtime.errors import require_choice
 
-_OTHER_STEPS = 1.5  # a factor on the steps of all instances but points in the Euclidean plane
+_OTHER_STEPS = 1.7  # a factor on the steps of all instances but points in the Euclidean plane
 # A path's free end jumps between distant cities, whose penalties take longer to even out. So it
 # gets more slowdown. On a path of few cities, a smaller step scale saves steps at no loss.
 _FREE_END_SLOWDOWN, _FEW, _SHORT_PATH_SCALE = 1.25, 32, 0.4
@@ -21,7 +21,7 @@ _FREE_END_SLOWDOWN, _FEW, _SHORT_PATH_SCALE = 1.25, 32, 0.4
 _SMALL = 384
 # The part of a city's step scale that all cities share, in units. A matrix need not be geometric.
 # Its clusters help less, so its single cities get a larger scale.
-_UNIT_SCALES = {"points": 0.225, "matrix": 0.91, "directed": 0.6}
+_UNIT_SCALES = {"points": 0.15, "matrix": 0.87, "directed": 0.6}
 # Factors on an effort's settings for asymmetric costs, where two penalties per city make twice the
 # noise. The steps are smaller, and a restart takes more of them.
 _DIRECTED = {"first_size": 0.6, "slowdown": 0.5, "restart_steps": 2.0}
@@ -40,13 +40,13 @@ class Factors(NamedTuple):
 
 # The factors for other sizes are interpolated.
 _BY_SIZE = {
-    20: Factors(0.8, 7.0, 1.0),
+    20: Factors(0.8, 5.0, 1.0),
     100: Factors(0.95, 2.0, 1.0),
     _SMALL: Factors(1.8, 1.4, 1.0),
     500: Factors(1.1, 2.4, 1.0),
     1000: Factors(1.15, 1.7, 1.0),
-    2000: Factors(1.25, 1.55, 1.2),
-    5000: Factors(1.5, 1.15, 1.2),
+    2000: Factors(1.4, 1.55, 1.3),
+    5000: Factors(2.0, 1.15, 1.35),
     50_000: Factors(1.5, 1.4, 1.0),
 }
 
@@ -88,7 +88,7 @@ EFFORTS = {
         stages=(_OPENING, Stage(0.45, 6, 0.7, 2e-2), Stage(1.0, 5, 0.3, 2e-3)),
     ),
     "default": Effort(
-        steps=43,
+        steps=34,
         restart_steps=220,
         slowdown=1.0,
         first_size=0.79,
@@ -97,9 +97,9 @@ EFFORTS = {
         retries=30,
         stages=(
             _OPENING,
-            Stage(0.35, 6, 0.7, 5e-3),
+            Stage(0.37, 6, 0.7, 5e-3),
             Stage(0.68, 6, 0.5, 1e-3),
-            Stage(1.0, 5, 0.3, 8e-5),
+            Stage(1.0, 5, 0.3, 6e-5),
         ),
     ),
     "tight": Effort(
@@ -132,6 +132,7 @@ LARGE_EFFORTS = EFFORTS | {
         ),
     ),
     "default": EFFORTS["default"]._replace(
+        steps=39,
         stages=(
             _OPENING._replace(candidates=6),
             Stage(0.3, 6, 0.9, 2.2e-3),

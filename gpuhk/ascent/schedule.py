@@ -45,8 +45,8 @@ REVISION = 3
 # Subgradients are clipped to these sizes.
 CITY_SUBGRADIENT_LIMIT, SET_SUBGRADIENT_LIMIT = 9.0, 3.0
 # The share of the latest subgradient in the momentum, and its further weight in a move.
-CITY_MOMENTUM_RATE, CITY_LATEST_WEIGHT = 0.048, 0.113
-SET_MOMENTUM_RATE, SET_LATEST_WEIGHT = 0.07, 0.08
+CITY_MOMENTUM_RATE, CITY_LATEST_WEIGHT = 0.042, 0.145
+SET_MOMENTUM_RATE, SET_LATEST_WEIGHT = 0.082, 0.07
 # A new set starts with the sum of its cities' momenta, clipped to this size.
 FIRST_MOMENTUM_LIMIT = 0.65
 
@@ -57,9 +57,9 @@ BASE_QUANTILE = 0.1
 UNIT_OF_MEAN = 1e-3
 SAME_LENGTH = 1e-5  # see `is_grid`
 # A city's step scale is `Schedule.unit_scale` units plus this share of its second shortest edge.
-LOCAL_SCALE = 0.15
+LOCAL_SCALE = 0.19
 # A city's first penalty is minus these shares of its two shortest edges.
-FIRST_EDGE_SHARE, SECOND_EDGE_SHARE = 0.45, 0.09
+FIRST_EDGE_SHARE, SECOND_EDGE_SHARE = 0.47, 0.075
 
 # With asymmetric costs, lengths are weights under the assignment problem's duals. On each side of a
 # city, take the mean of its second and third lightest arcs, or this share of its lightest positive
@@ -71,12 +71,12 @@ UNIT_OF_LOCAL_MEAN = 0.1
 
 # A cluster's *moat* is the weight at which it is joined to another, less that at which it formed.
 # Its step scale is this share of its moat, in the first stage and in the later ones.
-FIRST_CLUSTER_WEIGHT, SET_WEIGHT = 0.8, 0.11
+FIRST_CLUSTER_WEIGHT, SET_WEIGHT = 0.6, 0.1
 # A floor is added, in full for moats of FULL_FLOOR_MOAT and more. A cluster whose moat is below
 # NARROWEST_MOAT does not move. All three are in units.
 CLUSTER_FLOOR = 0.176
-FULL_FLOOR_MOAT = 0.184
-NARROWEST_MOAT = 0.033
+FULL_FLOOR_MOAT = 0.155
+NARROWEST_MOAT = 0.02
 # On the CPU, a cluster of so many cities has the lower weight from the start. The higher
 # one would move a whole region too far, relative to the few cities outside it.
 LARGE_CLUSTER = 400
@@ -92,13 +92,13 @@ WIDEST_MOAT = 4.0
 
 # With r = 1 - progress, the step size is proportional to r (r + LINEAR_TAIL). Instances that
 # restart often have ties, and need finer last steps. Theirs goes as r (r^2 + RESTART_TAIL).
-LINEAR_TAIL, RESTART_TAIL = 0.09, 0.01
-CLUSTER_NORM_WEIGHT = 0.2  # of the clusters in the momentum norm; the cities have 1
+LINEAR_TAIL, RESTART_TAIL = 0.115, 0.01
+CLUSTER_NORM_WEIGHT = 0.38  # of the clusters in the momentum norm; the cities have 1
 # Progress runs at about half its speed when the momentum norm, as a share of the bound, is
 # HALF_SPEED_NORM + HALF_SPEED_NORM_PER_SIZE * step size.
-HALF_SPEED_NORM, HALF_SPEED_NORM_PER_SIZE = 3e-5, 1.4e-3
+HALF_SPEED_NORM, HALF_SPEED_NORM_PER_SIZE = 4.3e-5, 1e-3
 # Its speed is at least SLOWEST_SPEED + OPENING_SPEED * r^2.
-SLOWEST_SPEED, OPENING_SPEED = 0.1, 0.25
+SLOWEST_SPEED, OPENING_SPEED = 0.09, 0.3
 
 # A pricing gap causes a retry if it exceeds `Schedule.tolerance` + EARLY_TOLERANCE * r^3.
 EARLY_TOLERANCE = 0.1

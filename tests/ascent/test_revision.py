@@ -12,12 +12,12 @@ from gpuhk.study import rows
 # The sums of the values and of the steps of three instances. These are no oracle, only a record.
 # A change that moves them must also raise `schedule.REVISION`, unless it is one of a constant.
 RECORDED = {
-    2: {
-        ("uniform", 200): (31.49603656952, 300),
-        ("uniform", 1000): (68.15557999924, 328),
-        ("matrix", 200): (5.853152352612, 774),
-        ("matrix", 500): (6.070712207891, 625),
-        ("asymmetric", 100): (4.747804278915, 986),
+    3: {
+        ("uniform", 200): (31.4959867737, 267),
+        ("uniform", 1000): (68.15560242159, 309),
+        ("matrix", 200): (5.853148191906, 826),
+        ("matrix", 500): (6.070661768292, 668),
+        ("asymmetric", 100): (4.747813973302, 1077),
     }
 }
 
