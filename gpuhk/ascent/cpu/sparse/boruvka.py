@@ -20,6 +20,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from gpuhk.runtime.jit.decorators import (
     jitable_inline,
+    narrow,
     njit_inline,
     njit_no_alloc,
     signed,
@@ -40,8 +41,7 @@ class Forest(NamedTuple):
     """The workspace: the components, and the edges that still join two of them."""
 
     # By edge.
-    tails: np.ndarray  # the component at one end
-    heads: np.ndarray  # the component at the other end
+    ends: np.ndarray  # the components at its two ends, as the halves of a word
     slots: np.ndarray  # the edge's slot in the graph
     keys: np.ndarray  # its weight, with its position in the lowest bits
     # By component.
@@ -56,12 +56,22 @@ class Forest(NamedTuple):
 
 @jitable_inline
 def new_forest(components: int, edges: int) -> Forest:
-    ends, floats = np.empty((3, edges + _WORD), np.uint32), np.empty(edges + _WORD + components)
-    links = np.empty((5, components), np.uint32)
-    keys, lightest = floats[components:], floats[:components]
-    return Forest(
-        ends[0], ends[1], ends[2], keys, lightest, links[0], links[1], links[2], links[3], links[4]
-    )
+    room = edges + _WORD
+    floats, links = np.empty(room + components), np.empty((5, components), np.uint32)
+    by_edge = np.empty(room, np.int64), np.empty(room, np.uint32), floats[components:]
+    return Forest(*by_edge, floats[:components], links[0], links[1], links[2], links[3], links[4])
+
+
+@njit_inline
+def as_word(a: int, b: int) -> int:
+    """Return the entry of `Forest.ends` for an edge between two components."""
+    return signed(a) << 32 | signed(b)
+
+
+@njit_inline
+def ends_of(forest: Forest, e: int) -> tuple[int, int]:
+    word = forest.ends[unsigned(e)]
+    return unsigned(word) >> unsigned(32), unsigned(narrow(word))
 
 
 @njit_inline
@@ -83,8 +93,7 @@ def contract(forest: Forest, components: int, edges: int) -> tuple[int, int]:
         _find_lightest(forest, components, edges)
         merged = _hook(forest, components, taken)
         _relabel(forest, components)
-        _rename(forest.tails, forest.label, edges)
-        _rename(forest.heads, forest.label, edges)
+        _rename(forest, edges)
         edges = _drop_inner_edges(forest, edges)
         components, taken = components - merged, taken + merged
         if 2 * merged < components - 1:
@@ -97,8 +106,7 @@ def contract(forest: Forest, components: int, edges: int) -> tuple[int, int]:
 def _pad(forest: Forest, edges: int) -> None:
     """Follow the edges with loops at OUTSIDE, so that a pass over them may run past the end."""
     for e in range(edges, edges + _WORD, WIDTH):
-        store(forest.tails, e, OUTSIDE)
-        store(forest.heads, e, OUTSIDE)
+        store(forest.ends, e, OUTSIDE)
 
 
 @njit_inline
@@ -121,7 +129,7 @@ def _find_lightest(forest: Forest, components: int, edges: int) -> None:
 
 @njit_inline
 def _edge_at(forest: Forest, e: int) -> tuple[int, int, float]:
-    return forest.tails[unsigned(e)], forest.heads[unsigned(e)], forest.keys[unsigned(e)]
+    return *ends_of(forest, e), forest.keys[unsigned(e)]
 
 
 @njit_inline
@@ -135,7 +143,8 @@ def _hook(forest: Forest, components: int, taken: int) -> int:
     forest.partner[OUTSIDE] = forest.parent[OUTSIDE] = forest.label[OUTSIDE] = OUTSIDE
     for c in range(unsigned(1), unsigned(components)):
         e = number_in(forest.lightest[c], key_mask(forest))
-        forest.partner[c], forest.via[c] = forest.tails[e] ^ forest.heads[e] ^ c, forest.slots[e]
+        a, b = ends_of(forest, e)
+        forest.partner[c], forest.via[c] = a ^ b ^ c, forest.slots[e]
     for c in range(unsigned(1), unsigned(components)):
         other = unsigned(forest.partner[c])
         moves = unsigned((other != OUTSIDE) & ((other < c) | (forest.partner[other] != c)))
@@ -163,9 +172,10 @@ def _relabel(forest: Forest, components: int) -> None:
 
 
 @njit_inline
-def _rename(ends: np.ndarray, label: np.ndarray, edges: int) -> None:
+def _rename(forest: Forest, edges: int) -> None:
     for e in range(edges):
-        ends[e] = label[ends[e]]
+        a, b = ends_of(forest, e)
+        forest.ends[e] = as_word(forest.label[a], forest.label[b])
 
 
 @njit_inline
@@ -182,14 +192,14 @@ def _turn_parallel_edges_into_loops(forest: Forest, edges: int) -> None:
         lightest[entry] = lesser(lightest[entry], forest.keys[e])
     for e in range(unsigned(edges)):
         best = number_in(lightest[_hash_of(forest, e) & mask], key_mask(forest))
-        a, b = forest.tails[e], forest.heads[e]
+        a, b = ends_of(forest, e)
         is_beaten = (best != e) & (_pair_at(forest, best) == _pair_at(forest, e))
-        forest.heads[e] = a if is_beaten & (min(a, b) != OUTSIDE) else b
+        forest.ends[e] = as_word(a, a if is_beaten & (min(a, b) != OUTSIDE) else b)
 
 
 @njit_inline
 def _pair_at(forest: Forest, e: int) -> int:
-    a, b = unsigned(forest.tails[unsigned(e)]), unsigned(forest.heads[unsigned(e)])
+    a, b = ends_of(forest, e)
     return min(a, b) << unsigned(32) | max(a, b)
 
 
@@ -205,11 +215,12 @@ def _drop_inner_edges(forest: Forest, edges: int) -> int:
     for first in range(0, edges, _WORD):
         outer = 0
         for k in range(0, _WORD, WIDTH):
-            outer |= as_bits(load(forest.tails, first + k) != load(forest.heads, first + k)) << k
+            words = load(forest.ends, first + k)
+            outer |= as_bits(words >> 32 != words & 2**32 - 1) << k
         while outer:
             e = unsigned(first + trailing_zeros(outer))
             outer &= outer - 1
-            forest.tails[kept], forest.heads[kept] = forest.tails[e], forest.heads[e]
+            forest.ends[kept] = forest.ends[e]
             forest.slots[kept] = forest.slots[e]
             forest.keys[kept] = pack(forest.keys[e], kept, mask)
             kept += unsigned(1)

@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuhk.ascent.cpu.sparse.boruvka import OUTSIDE, Forest, contract, key_mask, new_forest
+from gpuhk.ascent.cpu.sparse.boruvka import (
+    OUTSIDE,
+    Forest,
+    as_word,
+    contract,
+    ends_of,
+    key_mask,
+    new_forest,
+)
 from gpuhk.ascent.cpu.sparse.graph import Graph
 from gpuhk.runtime.jit.arrays import Floats, Int32s, Ints2D, Uint32s
 from gpuhk.runtime.jit.decorators import (
@@ -95,9 +103,9 @@ def _load_block(graph: Graph, pi: np.ndarray, block: int, forest: Forest) -> Non
     """Put the block's edges into the forest, with keys of their weights under the penalties."""
     first, count, mask = unsigned(graph.starts[block]), graph.sizes[block, 1], key_mask(forest)
     for e in range(unsigned(count)):
-        forest.tails[e] = graph.ends[0, first + e]
+        forest.ends[e] = as_word(graph.ends[0, first + e], graph.ends[1, first + e])
     for e in range(unsigned(count)):
-        forest.heads[e], forest.slots[e] = graph.ends[1, first + e], first + e
+        forest.slots[e] = first + e
     edges, costs = graph.edges[first:], graph.costs[first:]
     for e in range(unsigned(count)):
         weight = costs[e] + (pi[edges[e, 0]] + pi[edges[e, 1]]) + NOT_ZERO
@@ -143,9 +151,9 @@ def _join_parts(
         for k in range(unsigned(first), unsigned(first + spanning.left[block, 1])):
             i, j = graph.edges[spanning.slots[k], 0], graph.edges[spanning.slots[k], 1]
             if not first_block <= block_of(i) < block:  # else an earlier part has this edge
-                forest.tails[e] = _component_of(spanning, i, group, bits, offsets)
-                forest.heads[e] = _component_of(spanning, j, group, bits, offsets)
-                forest.slots[e] = spanning.slots[k]
+                a = _component_of(spanning, i, group, bits, offsets)
+                b = _component_of(spanning, j, group, bits, offsets)
+                forest.ends[e], forest.slots[e] = as_word(a, b), spanning.slots[k]
                 forest.keys[e] = pack(spanning.keys[k], e, key_mask(forest))
                 e += unsigned(1)
     spanning.costs[first_block] = cost
@@ -179,7 +187,7 @@ def _grow(
         spanning.subgradient[i] += 1
         spanning.subgradient[j] += 1
     for e in range(edges_left):
-        a, b, slot = forest.tails[e], forest.heads[e], forest.slots[e]
+        (a, b), slot = ends_of(forest, e), forest.slots[e]
         i, j, entry = graph.edges[slot, 0], graph.edges[slot, 1], unsigned(graph.starts[block] + e)
         spanning.slots[entry], spanning.keys[entry] = slot, forest.keys[e]
         spanning.labels[i if a != OUTSIDE else j] = a if a != OUTSIDE else b
