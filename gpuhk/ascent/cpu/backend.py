@@ -69,8 +69,8 @@ class CpuBackend:
         n, width = shape
         work = n * (min(n, DENSE_UP_TO) + _WORK_PER_CITY)
         most = min(_WORK_PER_STACK // work, _NUMBERS_PER_STACK // (n * width))
-        share = math.inf if self.workers == 1 else left / (2 * self.workers)
-        return int(max(1, min(most, max(share, most // 64))))
+        share = math.inf if self.workers == 1 else left / (1.5 * self.workers)
+        return int(max(1, min(most, max(share, most // 32))))
 
     def ascend(self, stack: Stack, schedule: Schedule, monitor: np.ndarray) -> Bounds:
         if schedule.directed:
