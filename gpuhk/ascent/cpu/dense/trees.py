@@ -133,12 +133,15 @@ def _grow(slots: np.ndarray, keys: np.ndarray, vectors: int) -> None:
     for place in range(n - 2):
         for pair in range(count // 2):
             a, b = slots[2 * pair], slots[2 * pair + 1]
-            pick_a, pick_b = smallest_of_each(
+            _note_parent(a, place - 1)
+            _note_parent(b, place - 1)
+            a.picks[place], b.picks[place] = picks = smallest_of_each(
                 _scan(a, keys, 2 * pair * n, vectors, mask),
                 _scan(b, keys, (2 * pair + 1) * n, vectors, mask),
             )
-            _join(a, place, pick_a, mask)
-            _join(b, place, pick_b, mask)
+            a.last, b.last = picks[0] & mask, picks[1] & mask
+    for s in range(count):
+        _note_parent(slots[s], n - 3)
 
 
 @njit_inline
@@ -155,10 +158,13 @@ def _scan(slot: Slot, keys: np.ndarray, first_row: int, vectors: int, mask: int)
 
 
 @njit_inline
-def _join(slot: Slot, place: int, pick: int, mask: int) -> None:
-    slot.last = pick & mask
-    slot.picks[place] = pick
-    slot.parents[place] = slot.nearest[unsigned(pick & mask)]
+def _note_parent(slot: Slot, place: int) -> None:
+    """Keep the parent of the city that joined last, before its scan overwrites that.
+
+    Right after the pick, this load would wait for the pick and hold up the next slots. City 1 has
+    the place -1, which is a spare entry.
+    """
+    slot.parents[place] = slot.nearest[unsigned(slot.last)]
 
 
 @njit_inline
