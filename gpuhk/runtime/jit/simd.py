@@ -453,10 +453,12 @@ def running_sums(_: Any, before: Any, vector: Any) -> Any:
     """Return the vector's cumulative sums, each plus the last lane of `before`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums, shift = values[1], 1
-        while shift < WIDTH:
-            shifted = _shuffled(builder, sums, [WIDTH] * shift + [*range(WIDTH - shift)])
-            sums, shift = _added(builder, vector, sums, shifted), 2 * shift
+        sums, size = values[1], 1
+        while size < WIDTH:
+            # The second half of each run of 2 size lanes gets the total of the first half. Unlike
+            # a shift of the whole vector, that mostly stays within a register's 128-bit parts.
+            totals = [k // size * size - 1 if k & size else WIDTH for k in range(WIDTH)]
+            sums, size = _added(builder, vector, sums, _shuffled(builder, sums, totals)), 2 * size
         return _added(builder, vector, sums, _shuffled(builder, values[0], [WIDTH - 1] * WIDTH))
 
     return vector(vector, vector), lower

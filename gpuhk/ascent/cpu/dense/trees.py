@@ -64,7 +64,7 @@ def penalties_in(slot: Slot, own: Vector) -> Vector:
 @njit_inline
 def in_tree(slot: Slot, j: int) -> Vector:
     """Return which cities of the vector from j on are neither the hub nor padding."""
-    return (counting_from(j) > 0) & (counting_from(j) < slot.n)
+    return converted(counting_from(j - 1), np.uint32) < slot.n - 1  # the hub wraps round
 
 
 @njit_no_alloc
