@@ -162,9 +162,9 @@ def _note_parent(slot: Slot, place: int) -> None:
     """Keep the parent of the city that joined last, before its scan overwrites that.
 
     Right after the pick, this load would wait for the pick and hold up the next slots. City 1 has
-    the place -1, which is a spare entry.
+    the place -1 and no parent, and the next call overwrites what it leaves.
     """
-    slot.parents[place] = slot.nearest[unsigned(slot.last)]
+    slot.parents[unsigned(max(place, 0))] = slot.nearest[unsigned(slot.last)]
 
 
 @njit_inline
