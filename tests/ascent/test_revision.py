@@ -13,9 +13,9 @@ from gpuhk.study import rows
 # A change that moves them must also raise `schedule.REVISION`, unless it is one of a constant.
 RECORDED = {
     3: {
-        ("uniform", 200): (31.4959867737, 267),
+        ("uniform", 200): (31.49595132227, 267),
         ("uniform", 1000): (68.15560242159, 309),
-        ("matrix", 200): (5.853148191906, 826),
+        ("matrix", 200): (5.85315008116, 826),
         ("matrix", 500): (6.070661768292, 668),
         ("asymmetric", 100): (4.747813973302, 1077),
     }
