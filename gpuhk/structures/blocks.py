@@ -1,12 +1,14 @@
 """The division of cities 1..N-1 into *blocks* of consecutive numbers.
 
-A thread takes one block at a time, and a block's data fit the second-level cache. In the k-d tree's
-order, its cities also lie close together. Other arrays are divided into *pieces* of the same size.
+A thread takes one block at a time, and a block's data stay in the cache. In the k-d tree's order,
+its cities also lie close together. Other arrays are divided into *pieces* of the same size.
+
+Larger blocks leave less work at their borders, but keep fewer threads busy.
 """
 
 from gpuhk.runtime.jit.decorators import jitable_inline, njit_inline, signed, unsigned
 
-BLOCK_BITS = 12
+BLOCK_BITS = 13
 BLOCK = 1 << BLOCK_BITS
 
 
