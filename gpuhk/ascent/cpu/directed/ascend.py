@@ -18,8 +18,14 @@ from gpuhk.ascent.cpu.directed.assignment import Matching, assignment_penalties,
 from gpuhk.ascent.cpu.directed.scales import local_lengths, new_multipliers
 from gpuhk.ascent.cpu.directed.trees import reduce_costs, span_quickly
 from gpuhk.ascent.cpu.rule import count_step, end_stage, stage_is_over, step_size
-from gpuhk.ascent.cpu.sparse.cities import Multipliers, drift_of, move_cities
-from gpuhk.ascent.cpu.sparse.sets import Sets, cluster_sets, move_sets, subtree_sets
+from gpuhk.ascent.cpu.sparse.cities import Multipliers, drift_of
+from gpuhk.ascent.cpu.sparse.sets import (
+    Sets,
+    cluster_sets,
+    move_sets,
+    move_with_cities,
+    subtree_sets,
+)
 from gpuhk.ascent.protocol import ABANDON, ORDER, PROGRESS, STEP
 from gpuhk.ascent.schedule import AscentState, Schedule, States
 from gpuhk.one_tree.directed import (
@@ -141,7 +147,8 @@ def _take_steps(
             if state.restarted and not was_restarted:
                 subtrees = subtree_sets(first_tree, edge_lengths, degree, degree.widest_moat, ALONE)
         size = step_size(schedule, state)
-        momentum_norm = _move(degree, clusters[0], size) + _move(balance, clusters[1], size)
+        momentum_norm = move_with_cities(degree, clusters[0], size, ALONE)
+        momentum_norm += move_with_cities(balance, clusters[1], size, ALONE)
         if state.restarted:
             move_sets(degree, subtrees, size, ALONE)
         count_step(schedule, state, size, momentum_norm / magnitude)
@@ -209,13 +216,6 @@ def _measure(reduced: Problem, degree: Multipliers, balance: Multipliers) -> tup
         value += of_degree + balance.pi[city] * balance.subgradient[city]
         uneven |= degree.subgradient[city] | balance.subgradient[city]
     return value, uneven == 0
-
-
-@jitable_inline
-def _move(multipliers: Multipliers, clusters: Sets, size: float) -> float:
-    """Move one family's cities and clusters, and return their momentum norm."""
-    norm = move_cities(multipliers, size, ALONE)
-    return norm + rule.CLUSTER_NORM_WEIGHT * move_sets(multipliers, clusters, size, ALONE)
 
 
 @njit_no_alloc

@@ -36,9 +36,9 @@ from gpuhk.structures.blocks import block_count, cities_in
 from gpuhk.structures.keys import mask_for, value_in
 from gpuhk.structures.sorting import ranked
 
-# A block reports its sum of pi * subgradient, its largest subgradient if that is positive, its
-# momentum norm, and its two cities with the lightest edges to the hub (0 if it has too few).
-_TERMS, _UNEVEN, _MOMENTUM_NORM, _NEAREST, _NEXT_NEAREST = range(5)
+# A block reports its sum of pi * subgradient, its largest subgradient if that is positive, and its
+# two cities with the lightest edges to the hub (0 if it has too few).
+_TERMS, _UNEVEN, _NEAREST, _NEXT_NEAREST = range(4)
 
 
 class Multipliers(NamedTuple):
@@ -52,7 +52,7 @@ class Multipliers(NamedTuple):
     city_scale: Floats  # the step scale
     alpha_scale: Floats  # the length that a stage's alpha limit is a multiple of
     signs: Int8s  # +1 or -1, alternating along the first tree; set at the restart
-    reports: Floats2D  # (blocks, 5): partial results, in the columns that are named above
+    reports: Floats2D  # (blocks, 4): partial results, in the columns that are named above
     base: float  # `ascent/schedule.py` defines these three lengths
     unit: float
     widest_moat: float
@@ -71,7 +71,7 @@ def zero_multipliers(
         _zeros(n),
         _zeros(n),
         np.zeros(n, np.int8),
-        np.zeros((block_count(n), 5)),
+        np.zeros((block_count(n), 4)),
         base,
         unit,
         widest_moat,
@@ -137,7 +137,7 @@ def measure(multipliers: Multipliers, tree_cost: float, threads: int) -> tuple[f
 
 @ParallelFor
 def _measure_blocks(team: int, multipliers: Multipliers) -> None:
-    """Fill in each block's report, except for its momentum norm."""
+    """Fill in each block's report."""
     for block in each(team, len(multipliers.reports)):
         start, stop = cities_in(block, len(multipliers.pi))
         terms = uneven = repeated(0.0)
@@ -176,29 +176,14 @@ def _close_at_hub(multipliers: Multipliers, value: float) -> tuple[float, bool]:
     return value, is_tour
 
 
-@jitable_inline
-def move_cities(multipliers: Multipliers, size: float, threads: int) -> float:
-    """Move each city's own penalty, and return the cities' momentum norm."""
-    _move_blocks(threads, multipliers, size)
-    return _momentum_norm(multipliers.reports)
-
-
-@ParallelFor
-def _move_blocks(team: int, multipliers: Multipliers, size: float) -> None:
-    for block in each(team, len(multipliers.reports)):
-        (start, stop), momentum_norm = cities_in(block, len(multipliers.pi)), repeated(0.0)
-        for j in range(start, stop, WIDTH):
-            subgradient = converted(load(multipliers.subgradient, j), np.float64)
-            momentum_norm += update_cities(multipliers, j, subgradient, size)
-        multipliers.reports[block, _MOMENTUM_NORM] = summed(momentum_norm)
-
-
-@njit_cached_no_alloc
-def _momentum_norm(reports: Floats2D) -> float:
-    total = 0.0
-    for block in range(len(reports)):
-        total += reports[block, _MOMENTUM_NORM]
-    return total
+@njit_inline
+def move_cities(multipliers: Multipliers, block: int, size: float) -> float:
+    """Move the own penalty of each city in the block, and return those cities' momentum norm."""
+    (start, stop), momentum_norm = cities_in(block, len(multipliers.pi)), repeated(0.0)
+    for j in range(start, stop, WIDTH):
+        subgradient = converted(load(multipliers.subgradient, j), np.float64)
+        momentum_norm += update_cities(multipliers, j, subgradient, size)
+    return summed(momentum_norm)
 
 
 @ParallelFor

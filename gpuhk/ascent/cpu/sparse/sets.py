@@ -23,10 +23,11 @@ import numpy as np
 
 from gpuhk.ascent import schedule as rule
 from gpuhk.ascent.cpu.rule import clipped, cluster_step_scale, update_sets
-from gpuhk.ascent.cpu.sparse.cities import Multipliers
+from gpuhk.ascent.cpu.sparse.cities import Multipliers, move_cities
 from gpuhk.one_tree.linkage import Linkage
 from gpuhk.runtime.jit.arrays import Floats, Int32s, Ints2D, Uint32s
 from gpuhk.runtime.jit.decorators import (
+    flag,
     jitable,
     jitable_inline,
     njit_cached,
@@ -55,7 +56,7 @@ class Sets(NamedTuple):
     squares: Floats  # the mean squares of the subgradients; empty unless the sets are damped
     sums: Int32s  # the subgradients
     shifts: Floats  # the moves per unit of step size
-    momentum_norm: Floats  # (blocks,): that of each block's own sets
+    momentum_norm: Floats  # (blocks,): each block's part of it
 
 
 @jitable_inline
@@ -213,20 +214,37 @@ def _start_momenta(sets: Sets, stretch: np.ndarray) -> None:
         store(sets.momenta, k, clipped(load(sets.shifts, k), rule.FIRST_MOMENTUM_LIMIT))
 
 
+@jitable_inline
+def move_with_cities(multipliers: Multipliers, clusters: Sets, size: float, threads: int) -> float:
+    """Move the clusters and each city's own penalty, and return the momentum norm of both."""
+    return _move(multipliers, clusters, size, flag(True), threads)
+
+
+@jitable_inline
+def move_sets(multipliers: Multipliers, sets: Sets, size: float, threads: int) -> None:
+    """Add the sets' moves to the penalties."""
+    _move(multipliers, sets, size, flag(False), threads)
+
+
 @jitable
-def move_sets(multipliers: Multipliers, sets: Sets, size: float, threads: int) -> float:
-    """Add the sets' moves to the penalties, and return the sets' momentum norm."""
-    _shift_own(threads, sets, multipliers.subgradient)
+def _move(
+    multipliers: Multipliers, sets: Sets, size: float, with_cities: bool, threads: int
+) -> float:
+    _shift_own(threads, multipliers, sets, size, with_cities)
     momentum_norm = _shift_shared(sets)
     _hand_down(threads, sets, size, multipliers.pi)
     return momentum_norm
 
 
 @ParallelFor
-def _shift_own(team: int, sets: Sets, subgradient: Int32s) -> None:
+def _shift_own(
+    team: int, multipliers: Multipliers, sets: Sets, size: float, with_cities: bool
+) -> None:
+    """Shift each block's own sets. Moving its cities here too saves a start of the threads."""
     for block in each(team, len(sets.momentum_norm)):
-        _sum_block(sets, block, subgradient, sets.sums)
-        sets.momentum_norm[block] = _shift(sets, sets.stretches[block])
+        of_cities = move_cities(multipliers, block, size) if with_cities else 0.0
+        _sum_block(sets, block, multipliers.subgradient, sets.sums)
+        sets.momentum_norm[block] = of_cities + _shift(sets, sets.stretches[block])
 
 
 @njit_cached_no_alloc
@@ -293,7 +311,7 @@ def _add_parents_shifts(sets: Sets, stretch: np.ndarray) -> None:
 
 @njit_inline
 def _shift(sets: Sets, stretch: np.ndarray) -> float:
-    """Update the momenta and shifts of a stretch's sets, and return their momentum norm.
+    """Update the momenta and shifts of a stretch's sets. Return their part of the momentum norm.
 
     The last vector may run past the last set. That is harmless, as the step scales there are zero.
     """
@@ -303,4 +321,4 @@ def _shift(sets: Sets, stretch: np.ndarray) -> float:
         moves, terms = update_sets(sets, k, subgradient, len(sets.squares) > 0)
         store(sets.shifts, k, moves)
         momentum_norm += terms
-    return summed(momentum_norm)
+    return rule.CLUSTER_NORM_WEIGHT * summed(momentum_norm)

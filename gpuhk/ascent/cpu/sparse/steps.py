@@ -6,12 +6,11 @@ the penalties by the rule that `reference/rule.py` states. Its value is not a pr
 
 import numpy as np
 
-from gpuhk.ascent import schedule as constants
 from gpuhk.ascent.cpu.rule import checkpoint_is_due, count_step, step_size
-from gpuhk.ascent.cpu.sparse.cities import Multipliers, copy, flip_signs, measure, move_cities
+from gpuhk.ascent.cpu.sparse.cities import Multipliers, copy, flip_signs, measure
 from gpuhk.ascent.cpu.sparse.freezing import freeze, pause_after
 from gpuhk.ascent.cpu.sparse.graph import IN_TREE, USED, Graph, marked_edges, new_graph
-from gpuhk.ascent.cpu.sparse.sets import Sets, move_sets
+from gpuhk.ascent.cpu.sparse.sets import Sets, move_sets, move_with_cities
 from gpuhk.ascent.cpu.sparse.trees import new_spanning, span
 from gpuhk.ascent.protocol import ORDER, PROGRESS, STEP
 from gpuhk.ascent.schedule import AscentState, Schedule
@@ -76,8 +75,7 @@ def _move(
     threads: int,
 ) -> float:
     """Move the cities, the clusters and any subtrees, and return the momentum norm."""
-    momentum_norm = move_cities(multipliers, size, threads)
-    momentum_norm += constants.CLUSTER_NORM_WEIGHT * move_sets(multipliers, clusters, size, threads)
+    momentum_norm = move_with_cities(multipliers, clusters, size, threads)
     if state.restarted:
         move_sets(multipliers, subtrees[0], size, threads)
     if state.restarted and state.on_grid:
