@@ -316,13 +316,15 @@ def counting_from(_: Any, first: Any) -> Any:
 
 @intrinsic
 def converted(_: Any, vector: Any, dtype: Any) -> Any:
-    """Convert each lane as NumPy's `astype` does, between floats and 32-bit integers."""
+    """Convert each lane as NumPy's `astype` does. Integers must be signed, and cannot narrow."""
     old, new = vector.dtype, dtype.instance_type
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(signature.return_type)
+        if isinstance(old, types.Integer) and isinstance(new, types.Float):
+            return builder.sitofp(values[0], kind)
         if isinstance(old, types.Integer):
-            return builder.sitofp(values[0], kind) if isinstance(new, types.Float) else values[0]
+            return builder.sext(values[0], kind)
         if isinstance(new, types.Integer):
             return builder.fptosi(values[0], kind)
         return (builder.fpext if new.bitwidth > old.bitwidth else builder.fptrunc)(values[0], kind)

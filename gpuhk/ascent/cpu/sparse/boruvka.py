@@ -16,8 +16,8 @@ all earlier stores. In one long loop, an address that is slow to compute would h
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from gpuhk.runtime.jit.compress import store_chosen
 from gpuhk.runtime.jit.decorators import (
     jitable_inline,
     narrow,
@@ -26,15 +26,23 @@ from gpuhk.runtime.jit.decorators import (
     signed,
     unsigned,
 )
-from gpuhk.runtime.jit.simd import WIDTH, as_bits, lesser, load, store
-from gpuhk.structures.keys import mask_for, number_in, pack
+from gpuhk.runtime.jit.simd import (
+    WIDTH,
+    converted,
+    count_true,
+    counting_from,
+    lesser,
+    load,
+    store,
+    viewed,
+)
+from gpuhk.structures.keys import mask_for, number_in
 
 # Component 0 stands for everything outside the cities at hand. Nothing is merged into it.
 OUTSIDE = 0
 # These make hashes: multiplying by one spreads a number's bits upwards. They are odd, and
 # otherwise arbitrary.
 SCRAMBLERS = (0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F)
-_WORD = 64  # edges that are filtered at a time, with one bit of a word for each
 
 
 class Forest(NamedTuple):
@@ -56,7 +64,7 @@ class Forest(NamedTuple):
 
 @jitable_inline
 def new_forest(components: int, edges: int) -> Forest:
-    room = edges + _WORD
+    room = edges + WIDTH
     floats, links = np.empty(room + components), np.empty((5, components), np.uint32)
     by_edge = np.empty(room, np.int64), np.empty(room, np.uint32), floats[components:]
     return Forest(*by_edge, floats[:components], links[0], links[1], links[2], links[3], links[4])
@@ -105,8 +113,7 @@ def contract(forest: Forest, components: int, edges: int) -> tuple[int, int]:
 @njit_inline
 def _pad(forest: Forest, edges: int) -> None:
     """Follow the edges with loops at OUTSIDE, so that a pass over them may run past the end."""
-    for e in range(edges, edges + _WORD, WIDTH):
-        store(forest.ends, e, OUTSIDE)
+    store(forest.ends, edges, OUTSIDE)
 
 
 @njit_inline
@@ -211,18 +218,16 @@ def _hash_of(forest: Forest, e: int) -> int:
 @njit_inline
 def _drop_inner_edges(forest: Forest, edges: int) -> int:
     """Drop the loops, put the new positions into the keys, and return how many edges are left."""
-    kept, mask = unsigned(0), key_mask(forest)
-    for first in range(0, edges, _WORD):
-        outer = 0
-        for k in range(0, _WORD, WIDTH):
-            words = load(forest.ends, first + k)
-            outer |= as_bits(words >> 32 != words & 2**32 - 1) << k
-        while outer:
-            e = unsigned(first + trailing_zeros(outer))
-            outer &= outer - 1
-            forest.ends[kept] = forest.ends[e]
-            forest.slots[kept] = forest.slots[e]
-            forest.keys[kept] = pack(forest.keys[e], kept, mask)
-            kept += unsigned(1)
-    _pad(forest, signed(kept))
-    return signed(kept)
+    kept = 0
+    for e in range(0, edges, WIDTH):
+        words = load(forest.ends, e)
+        is_outer = words >> 32 != words & 2**32 - 1
+        store_chosen(forest.ends, kept, words, is_outer)
+        store_chosen(forest.slots, kept, load(forest.slots, e), is_outer)
+        store_chosen(forest.keys, kept, load(forest.keys, e), is_outer)
+        kept += count_true(is_outer)
+    for e in range(0, kept, WIDTH):
+        values = viewed(load(forest.keys, e), np.uint64) & ~key_mask(forest)
+        store(forest.keys, e, viewed(values | converted(counting_from(e), np.uint64), np.float64))
+    _pad(forest, kept)
+    return kept
