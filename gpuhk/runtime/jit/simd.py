@@ -244,7 +244,7 @@ def gather(table: np.ndarray, length: int, indices: np.ndarray, first: int) -> V
     With AVX-512, it is faster to pass over the whole table than to load the numbers one by one.
     """
     if not _can_permute():
-        return _loaded_singly(table, indices, first)
+        return load_at(table, indices, first)
     wanted = load(indices, first)
     found = _permuted(load(table, 0), load(table, WIDTH), wanted)
     for k in range(2 * WIDTH, length, 2 * WIDTH):
@@ -274,8 +274,11 @@ def _permuted(_: Any, low: Any, high: Any, indices: Any) -> Any:
 
 
 @intrinsic
-def _loaded_singly(_: Any, array: Any, indices: Any, first: Any) -> Any:
-    """Do a gather by plain loads, which measured faster than the instruction for it."""
+def load_at(_: Any, array: Any, indices: Any, first: Any) -> Any:
+    """Return array[indices[first : first + WIDTH]], for indices of 32 bits.
+
+    This uses plain loads, which measured faster than the instruction for a gather.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         numbers = _start(context, builder, array, values[0])

@@ -33,8 +33,12 @@ from gpuhk.runtime.jit.simd import (
     counting_from,
     lesser,
     load,
+    load_at,
+    repeated,
+    running_sums,
     store,
     viewed,
+    where,
 )
 from gpuhk.structures.keys import mask_for, number_in
 
@@ -64,8 +68,9 @@ class Forest(NamedTuple):
 
 @jitable_inline
 def new_forest(components: int, edges: int) -> Forest:
+    """Return an empty forest. Its arrays have padding, into which the last SIMD vector may run."""
     room = edges + WIDTH
-    floats, links = np.empty(room + components), np.empty((5, components), np.uint32)
+    floats, links = np.empty(room + components), np.empty((5, components + WIDTH), np.uint32)
     by_edge = np.empty(room, np.int64), np.empty(room, np.uint32), floats[components:]
     return Forest(*by_edge, floats[:components], links[0], links[1], links[2], links[3], links[4])
 
@@ -99,6 +104,7 @@ def contract(forest: Forest, components: int, edges: int) -> tuple[int, int]:
     _pad(forest, edges)
     while edges:
         _find_lightest(forest, components, edges)
+        _find_partners(forest, components)
         merged = _hook(forest, components, taken)
         _relabel(forest, components)
         _rename(forest, edges)
@@ -140,28 +146,36 @@ def _edge_at(forest: Forest, e: int) -> tuple[int, int, float]:
 
 
 @njit_inline
-def _hook(forest: Forest, components: int, taken: int) -> int:
-    """Point each component across its lightest edge, and list those edges. Return how many merge.
-
-    A component stays a root if it waits, or if it is the smaller of two that chose each other. The
-    roots get consecutive labels. `taken` edges have been chosen in earlier rounds.
-    """
-    merged = unsigned(0)
-    forest.partner[OUTSIDE] = forest.parent[OUTSIDE] = forest.label[OUTSIDE] = OUTSIDE
+def _find_partners(forest: Forest, components: int) -> None:
+    """Set each component's `partner` and `via`. Those in the padding get the partner OUTSIDE."""
+    forest.partner[OUTSIDE] = OUTSIDE
+    store(forest.partner, components, OUTSIDE)
     for c in range(unsigned(1), unsigned(components)):
         e = number_in(forest.lightest[c], key_mask(forest))
         a, b = ends_of(forest, e)
         forest.partner[c], forest.via[c] = a ^ b ^ c, forest.slots[e]
-    for c in range(unsigned(1), unsigned(components)):
-        other = unsigned(forest.partner[c])
-        moves = unsigned((other != OUTSIDE) & ((other < c) | (forest.partner[other] != c)))
-        forest.parent[c], forest.label[c] = c + moves * (other - c), c - merged
-        merged += moves
-    # c - label[c] counts the merges before c. What a root writes is overwritten, or is never read.
-    chosen = forest.chosen[taken:]
-    for c in range(unsigned(1), unsigned(components)):
-        chosen[c - forest.label[c]] = forest.via[c]
-    return signed(merged)
+
+
+@njit_inline
+def _hook(forest: Forest, components: int, taken: int) -> int:
+    """Make each component's partner its parent, and list their edges. Return how many merge.
+
+    A component stays a root if it waits, or if it is the smaller of two that chose each other. The
+    roots get consecutive labels. `taken` edges have been chosen in earlier rounds.
+    """
+    forest.parent[OUTSIDE] = forest.label[OUTSIDE] = OUTSIDE
+    merged, zeros = 0, repeated(narrow(0))
+    labels = zeros
+    for first in range(1, components, WIDTH):
+        own, other = viewed(counting_from(first), np.uint32), load(forest.partner, first)
+        is_one_sided = load_at(forest.partner, forest.partner, first) != own
+        moves = (other != OUTSIDE) & (is_one_sided | (other < own))
+        labels = running_sums(labels, where(moves, zeros, 1))
+        store(forest.parent, first, where(moves, other, own))
+        store(forest.label, first, labels)
+        store_chosen(forest.chosen, taken + merged, load(forest.via, first), moves)
+        merged += count_true(moves)
+    return merged
 
 
 @njit_inline
