@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
 from typing import Any, cast
 
@@ -91,7 +92,8 @@ def feed_of_family(
             draw, parts(count, family.shape(n), capacity), _DRAWING_THREADS, lambda: None
         )
 
-    return Feed(lambda capacity: (replace(x, ends=ends) for x in stacks(capacity)), count)
+    # A generator would hold on to a large stack while the next is drawn.
+    return Feed(lambda capacity: map(partial(replace, ends=ends), stacks(capacity)), count)
 
 
 def feed_of_stacks(stacks: Iterable[Stack], expected: int) -> Feed:

@@ -1,5 +1,7 @@
 """The stream from arrays to results, through the public functions."""
 
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +12,7 @@ from gpuhk import GpuhkError, GpuhkWarning, Instance
 from gpuhk.ascent.efforts import LARGE_EFFORTS
 from gpuhk.instances.random.families import RandomClass
 from gpuhk.instances.stack import regrouped
+from gpuhk.stream.feeds import feed_of_family
 from tests.oracles import matrix_of, shortest_tour, uniform
 
 POINTS = np.random.default_rng(0).random((6, 9, 2))
@@ -26,6 +29,13 @@ def test_regrouping_keeps_every_instance_in_its_place(sizes, capacity):
     assert all(capacity / 2 <= len(stack) <= capacity for stack in stacks[:-1])
     got = [(x.name, x.data.tolist()) for stack in stacks for x in stack]
     assert got == [(x.name, x.data.tolist()) for x in whole][:-1]
+
+
+def test_a_large_random_matrix_is_freed_before_the_next_is_drawn():
+    stacks = feed_of_family(RandomClass("matrix"), 2000, 0, 2).stacks(lambda *_: 1)
+    first = weakref.ref(next(stacks).data)
+    assert first() is None
+    assert len(list(stacks)) == 1
 
 
 def test_a_square_array_is_matrices_unless_a_metric_is_named():
