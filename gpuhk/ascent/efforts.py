@@ -136,8 +136,8 @@ LARGE_EFFORTS = EFFORTS | {
         stages=(
             _OPENING._replace(candidates=6),
             Stage(0.3, 6, 0.9, 2.2e-3),
-            Stage(0.7, 6, 0.55, 3e-4),
-            Stage(1.0, 5, 0.45, 8e-5),
+            Stage(0.7, 6, 0.45, 3e-4),
+            Stage(1.0, 5, 0.3, 8e-5),
         ),
     ),
 }
