@@ -1,6 +1,9 @@
 """Time and memory from ten thousand to a million cities, and bound / sqrt(N).
 
 The machine's speed drifts, so each ratio is taken within a round, and the median is shown.
+
+A virtual machine is slow to supply memory that has not been used of late. So a million uniform
+cities are also timed straight after another million, and only such times are compared by threads.
 """
 
 import json
@@ -13,7 +16,7 @@ from common import command, lkh_seconds, timed
 import gpuhk
 from gpuhk.instances.random.families import RandomClass
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def seconds_for(family: str, n: int, seed: int, threads: int = 2) -> float:
@@ -29,11 +32,13 @@ def one_round(seed: int) -> dict[str, float]:
         for n in (10**4, 10**5, 10**6)
     }
     million = times["uniform", 10**6]
+    again, alone = (seconds_for("uniform", 10**6, seed, threads) for threads in (2, 1))
     return {f"{family} {n:,}, seconds": x for (family, n), x in times.items()} | {
         "LKH's ascent at N = 1,000, seconds": lkh,
         "a million over that": million / lkh,
+        "the same, after another million": again / lkh,
         "a million over 100,000": million / times["uniform", 10**5],
-        "gain from the second thread": seconds_for("uniform", 10**6, seed, 1) / million,
+        "gain from the second thread": alone / again,
         "clustered over uniform": times["clustered", 10**6] / million,
     }
 
