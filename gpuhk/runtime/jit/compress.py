@@ -9,10 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from gpuhk.runtime.jit.simd import WIDTH
+from gpuhk.runtime.jit.simd import WIDTH, call_x86, data_of
 from gpuhk.runtime.jit.targets import instructions, own_target
 
 _WORD = ir.IntType(32)
@@ -30,8 +29,8 @@ def store_chosen(_: Any, array: Any, index: Any, vector: Any, mask: Any) -> Any:
         size = array.dtype.bitwidth
         packers = {"AVX-512": (512, _compressed), "AVX2": (256, _permuted)}
         register, pack = packers.get(instructions(own_target()), (size, None))
-        lanes, free = register // size, context.make_array(array)(context, builder, values[0]).data
-        free, bits = builder.gep(free, [values[1]]), builder.bitcast(values[3], ir.IntType(WIDTH))
+        lanes, bits = register // size, builder.bitcast(values[3], ir.IntType(WIDTH))
+        free = builder.gep(data_of(context, builder, array, values[0]), [values[1]])
         for first in range(0, WIDTH, lanes):
             chosen = ir.VectorType(_WORD, lanes)(list(range(first, first + lanes)))
             part = builder.shuffle_vector(values[2], values[2], chosen)
@@ -48,7 +47,7 @@ def _compressed(context: Any, builder: Any, part: Any, bits: Any) -> Any:
     """Pack a part by AVX-512's instruction. Its form that writes to memory is slow on some AMDs."""
     lanes, element = part.type.count, part.type.element.intrinsic_name
     mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), lanes))
-    return _call(builder, f"avx512.mask.compress.v{lanes}{element}", part, part, mask)
+    return call_x86(builder, f"avx512.mask.compress.v{lanes}{element}", part, part, mask)
 
 
 def _permuted(context: Any, builder: Any, part: Any, bits: Any) -> Any:
@@ -58,14 +57,8 @@ def _permuted(context: Any, builder: Any, part: Any, bits: Any) -> Any:
     table = ir.ArrayType(_AVX2_REGISTER, len(rows))([_AVX2_REGISTER(row) for row in rows])
     table = context.insert_unique_const(builder.module, f"chosen_first_{lanes}", table)
     order = builder.load(builder.gep(table, [_WORD(0), builder.zext(bits, _WORD)]))
-    return _call(builder, "avx2.permd", builder.bitcast(part, _AVX2_REGISTER), order)
+    return call_x86(builder, "avx2.permd", builder.bitcast(part, _AVX2_REGISTER), order)
 
 
 def _chosen_first(mask: int, words_per_lane: int) -> list[int]:
     return sorted(range(8), key=lambda word: not mask >> (word // words_per_lane) & 1)
-
-
-def _call(builder: Any, name: str, *operands: Any) -> Any:
-    """Call the x86 intrinsic of this name, whose result has the type of its first operand."""
-    kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
-    return builder.call(get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), operands)

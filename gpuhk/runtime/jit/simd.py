@@ -112,12 +112,19 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _start(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+def call_x86(builder: Any, name: str, *operands: Any) -> Any:
+    """Call the x86 intrinsic of this name, whose result has the type of its first operand."""
+    kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
+    return builder.call(get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), operands)
+
+
+def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    """Return the pointer to the first number of an array, whose Numba type is `kind`."""
     return context.make_array(kind)(context, builder, array).data
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    number = builder.gep(_start(context, builder, kind, array), [index])
+    number = builder.gep(data_of(context, builder, kind, array), [index])
     return builder.bitcast(number, context.get_value_type(_Vector(kind.dtype)).as_pointer())
 
 
@@ -265,10 +272,7 @@ def _permuted(_: Any, low: Any, high: Any, indices: Any) -> Any:
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = (values[0], values[2], values[1])
-        kind = ir.FunctionType(values[0].type, [operand.type for operand in operands])
-        name = "llvm.x86.avx512.vpermi2var.ps.512"
-        return builder.call(get_or_insert_function(builder.module, kind, name), operands)
+        return call_x86(builder, "avx512.vpermi2var.ps.512", values[0], values[2], values[1])
 
     return low(low, high, indices), lower
 
@@ -281,8 +285,8 @@ def load_at(_: Any, array: Any, indices: Any, first: Any) -> Any:
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        numbers = _start(context, builder, array, values[0])
-        places = builder.gep(_start(context, builder, indices, values[1]), [values[2]])
+        numbers = data_of(context, builder, array, values[0])
+        places = builder.gep(data_of(context, builder, indices, values[1]), [values[2]])
         vector = context.get_value_type(signature.return_type)(None)
         for lane in map(_INDEX, range(WIDTH)):
             place = builder.zext(builder.load(builder.gep(places, [lane])), values[2].type)
@@ -319,15 +323,13 @@ def counting_from(_: Any, first: Any) -> Any:
 
 @intrinsic
 def converted(_: Any, vector: Any, dtype: Any) -> Any:
-    """Convert each lane as NumPy's `astype` does. Integers must be signed, and cannot narrow."""
+    """Convert each lane as NumPy's `astype` does, between floats and 32-bit integers."""
     old, new = vector.dtype, dtype.instance_type
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(signature.return_type)
-        if isinstance(old, types.Integer) and isinstance(new, types.Float):
-            return builder.sitofp(values[0], kind)
         if isinstance(old, types.Integer):
-            return builder.sext(values[0], kind)
+            return builder.sitofp(values[0], kind) if isinstance(new, types.Float) else values[0]
         if isinstance(new, types.Integer):
             return builder.fptosi(values[0], kind)
         return (builder.fpext if new.bitwidth > old.bitwidth else builder.fptrunc)(values[0], kind)

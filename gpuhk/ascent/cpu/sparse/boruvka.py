@@ -28,7 +28,6 @@ from gpuhk.runtime.jit.decorators import (
 )
 from gpuhk.runtime.jit.simd import (
     WIDTH,
-    converted,
     count_true,
     counting_from,
     lesser,
@@ -40,7 +39,7 @@ from gpuhk.runtime.jit.simd import (
     viewed,
     where,
 )
-from gpuhk.structures.keys import mask_for, number_in
+from gpuhk.structures.keys import mask_for, number_in, pack
 
 # Component 0 stands for everything outside the cities at hand. Nothing is merged into it.
 OUTSIDE = 0
@@ -240,8 +239,7 @@ def _drop_inner_edges(forest: Forest, edges: int) -> int:
         store_chosen(forest.slots, kept, load(forest.slots, e), is_outer)
         store_chosen(forest.keys, kept, load(forest.keys, e), is_outer)
         kept += count_true(is_outer)
-    for e in range(0, kept, WIDTH):
-        values = viewed(load(forest.keys, e), np.uint64) & ~key_mask(forest)
-        store(forest.keys, e, viewed(values | converted(counting_from(e), np.uint64), np.float64))
+    for e in range(unsigned(kept)):
+        forest.keys[e] = pack(forest.keys[e], e, key_mask(forest))
     _pad(forest, kept)
     return kept
